@@ -1,0 +1,196 @@
+"""From losses and a statement about their dependence to a CVaR range."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cvarlib
+from cvarlib.core import grid
+from cvarlib.core.checks import check_alpha, check_positive
+from cvarlib.core.grid import Array
+from cvarlib.core.problem import Problem
+from cvarlib.core.result import Bound
+from cvarlib.portfolio import binning, evidence
+from cvarlib.portfolio.dependence import Dependence, Statement
+from cvarlib.portfolio.reading.losses import check_choice, read_losses
+from cvarlib.portfolio.results import Assessment, Level, contributions
+
+MAX_ALPHAS = 10
+HIGHEST_ALPHA = 0.99999
+CHECKED_BINS = 12
+TOLERATED_CHANGE = 0.02
+FEW_OBSERVATIONS = 10
+
+Solve = Callable[[Problem, float], tuple[Bound, Bound]]
+
+
+def assess(
+    risks: pd.DataFrame | Mapping[str, Any],
+    alpha: float | Sequence[float] = 0.95,
+    *,
+    lower: Statement = None,
+    upper: Statement = None,
+    band: Statement = None,
+    survival_lower: Statement = None,
+    survival_upper: Statement = None,
+    survival_band: Statement = None,
+    width: float | None = None,
+    confidence: float | None = None,
+    atoms: int | None = None,
+    rule: str = "mean",
+    spacing: str = "tail",
+    rtol: float = 1e-4,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Assessment:
+    """Bound the CVaR of the sum of `risks` at each `alpha`, beside the usual points of reference.
+
+    `risks` is a DataFrame of joint observations (see `read_losses`), or maps each name to a frozen
+    SciPy distribution, a `Marginal` or a sample. `lower` and `upper` bound the joint cdf, and
+    `band` sets both at `width` from its centre; the `survival_` options do so for P(X >= x). Each
+    is a copula, or text such as "independence", "clayton:tau=0.3" or "data" (the data's band at
+    `confidence`). `time_limit` is in seconds for each bound. See docs/your-data.md.
+
+    >>> losses = pd.DataFrame({"fire": [0, 0, 10, 10], "wind": [0, 4, 0, 4]})
+    >>> level = assess(losses, alpha=0.5, lower="independence").levels[0]
+    >>> round(level.lower.value, 6), round(level.upper.value, 6)
+    (12.0, 14.0)
+    """
+    alphas = _check_alphas(alpha)
+    check_choice("spacing", spacing, ["tail", "equal"])
+    laws, sample, notes = _gather(risks)
+    names = tuple(laws)
+    atoms = binning.choose_atoms(atoms, len(names))
+    statements = {"lower": lower, "upper": upper, "band": band, "survival_band": survival_band}
+    statements |= {"survival_lower": survival_lower, "survival_upper": survival_upper}
+    dependence = Dependence(names, statements, width, confidence)
+    edges = binning.tail_edges(atoms, alphas) if spacing == "tail" else np.arange(atoms + 1) / atoms
+    # A confidence band holds at levels that were fixed before the data were seen.
+    discretise = partial(binning.discretise, keep_small=not dependence.needs_confidence)
+    marginals = _each_risk(laws, lambda law: discretise(law, edges, rule))
+    problem = dependence.problem(marginals, sample, atoms)
+    warnings = [] if sample is None else _data_warnings(sample, names, dependence, atoms, alphas)
+    solve = partial(_solve, rtol=rtol, time_limit=time_limit, progress=progress)
+    levels = [_level(problem, bool(dependence.edges), a, laws, sample, solve) for a in alphas]
+    is_binned = any(
+        marginal is not law for marginal, law in zip(marginals, laws.values(), strict=True)
+    )
+    for level in levels:
+        warnings += _level_warnings(level, edges if is_binned else None)
+    size = None if sample is None else len(sample)
+    return Assessment(names, problem, str(dependence), size, (*levels,), (*notes,), (*warnings,))
+
+
+def _check_alphas(alpha: Any) -> list[float]:
+    alphas = list(dict.fromkeys(map(check_alpha, alpha if np.ndim(alpha) else [alpha])))
+    if not 1 <= len(alphas) <= MAX_ALPHAS or max(alphas) > HIGHEST_ALPHA:
+        raise ValueError(f"give 1 to {MAX_ALPHAS} alphas of at most {HIGHEST_ALPHA}; got {alphas}")
+    return alphas
+
+
+def _gather(risks: Any) -> tuple[dict[str, Any], Array | None, list[str]]:
+    """Return each risk's law, the joint observations if there are any, and the reader's notes."""
+    sample, notes = None, []
+    if isinstance(risks, pd.DataFrame):
+        # Columns that came from read_losses have been chosen already.
+        is_chosen = set(risks.columns) <= set(risks.attrs.get("risks", []))
+        risks = read_losses(
+            risks, list(risks) if is_chosen else None, totals="keep" if is_chosen else None
+        )
+        sample, notes = risks.to_numpy(), risks.attrs["notes"]
+    elif not isinstance(risks, Mapping):
+        raise ValueError(
+            "risks must be a DataFrame (read_losses makes one from a file) or a dict of "
+            f"distributions; got a {type(risks).__name__}"
+        )
+    named = {str(name): risk for name, risk in risks.items()}
+    return dict(zip(named, _each_risk(named, binning.as_law), strict=True)), sample, notes
+
+
+def _each_risk(risks: Mapping[str, Any], action: Callable[[Any], Any]) -> list[Any]:
+    results = []
+    for name, risk in risks.items():
+        try:
+            results.append(action(risk))
+        except ValueError as error:
+            raise ValueError(f"risk {name!r}: {error}") from None
+    return results
+
+
+def _solve(problem: Problem, alpha: float, **options: Any) -> tuple[Bound, Bound]:
+    check_positive(options["rtol"], "rtol")
+    return cvarlib.lower_bound(problem, alpha, **options), cvarlib.upper_bound(
+        problem, alpha, **options
+    )
+
+
+def _level(
+    problem: Problem,
+    is_constrained: bool,
+    alpha: float,
+    laws: Mapping[str, Any],
+    sample: Array | None,
+    solve: Solve,
+) -> Level:
+    own = _each_risk(laws, lambda law: binning.own_cvar(law, alpha))
+    low, high = solve(problem, alpha)
+    widest = solve(Problem(problem.marginals), alpha) if is_constrained else (low, high)
+    references = {
+        "independence": problem.cvar(problem.law(cvarlib.independence), alpha),
+        "comonotone": problem.cvar(problem.law(cvarlib.comonotone), alpha),
+    }
+    if sample is not None:
+        copula = evidence.empirical_copula(
+            sample, [grid.levels(r.weights) for r in problem.marginals]
+        )
+        references["observed"] = cvarlib.cvar(sample.sum(axis=1), alpha)
+        references["observed_on_grid"] = problem.cvar(grid.difference(copula).clip(0), alpha)
+    risks = {
+        "cvar": own,
+        "cvar_on_grid": [binning.own_cvar(risk, alpha) for risk in problem.marginals],
+        "lower_contribution": contributions(low),
+        "upper_contribution": contributions(high),
+    }
+    return Level(alpha, low, high, widest, references, pd.DataFrame(risks, index=list(laws)))
+
+
+def _data_warnings(
+    sample: Array, names: Sequence[str], dependence: Dependence, atoms: int, alphas: list[float]
+) -> list[str]:
+    warnings = []
+    if limits := dependence.copula_limits():
+        edges = binning.tail_edges(min(atoms, CHECKED_BINS), [max(alphas)])
+        marginals, counts = evidence.coarsen(sample, edges)
+        warnings += evidence.contradictions(Problem(marginals, **limits), counts, names)
+    if (beyond := len(sample) * (1 - max(alphas))) < FEW_OBSERVATIONS - 1e-9:
+        warnings.append(
+            f"Only {beyond:.3g} of the {len(sample):,} observations lie beyond alpha = "
+            f"{max(alphas)}, so the data say little about that tail."
+        )
+    return warnings
+
+
+def _level_warnings(level: Level, edges: Array | None) -> Iterator[str]:
+    coarse = f"The grid is too coarse for alpha = {level.alpha}:"
+    if edges is not None and (bins := (edges[:-1] >= level.alpha - 1e-12).sum()) < 2:
+        yield f"{coarse} it has {bins} whole bin(s) beyond that level. Use more atoms."
+    pairs = {f"the CVaR of {name}": tuple(row[:2]) for name, row in level.risks.T.items()}
+    if "observed" in level.references:
+        observed = level.references["observed"], level.references["observed_on_grid"]
+        pairs["the observed CVaR of the total"] = observed
+    for what, (before, after) in pairs.items():
+        if (
+            abs(after - before)
+            > TOLERATED_CHANGE * abs(before) + 1e-9 * level.risks.cvar.abs().max()
+        ):
+            yield f"{coarse} it moves {what} from {before:.6g} to {after:.6g}. Use more atoms."
+    for bound in dict.fromkeys([level.lower, level.upper, *level.marginals_only]):
+        if not bound.certified:
+            kind = "" if bound in (level.lower, level.upper) else "marginals-only "
+            yield (
+                f"The {kind}{bound.side} bound at alpha = {level.alpha} is not certified: rely on "
+                "its bracket, not its value. Allow more time, fewer atoms or a larger rtol."
+            )

@@ -1,0 +1,46 @@
+"""Numbers, names and tables as plain text."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from math import isfinite
+
+from cvarlib.core.result import Bound
+
+DIGITS = 7
+
+
+def printable(text: str) -> str:
+    r"""Spell out the characters that a terminal would obey.
+
+    >>> print(printable("fire\x1b[2J"))
+    fire\x1b[2J
+    """
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def number(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
+    """Write seven significant digits.
+
+    >>> number(12345678.9), number(2 / 3, ROUND_FLOOR)
+    ('12,345,680', '0.6666666')
+    """
+    if not isfinite(value):
+        return "-"
+    rounded = Context(DIGITS, rounding).create_decimal_from_float(value + 0.0)
+    return format(rounded, ",f" if -7 < rounded.adjusted() < 15 else "g")
+
+
+def bracket_text(bound: Bound) -> str:
+    """Round outwards, so that what is shown is still proved."""
+    return f"[{number(bound.bracket[0], ROUND_FLOOR)}, {number(bound.bracket[1], ROUND_CEILING)}]"
+
+
+def status(bound: Bound) -> str:
+    return f"certified to {bound.rtol:g}" if bound.certified else "NOT certified"
+
+
+def table(rows: list[list[str]]) -> str:
+    """Align the first column to the left and the others to the right."""
+    cells = [list(map(printable, row)) for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    lines = ("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells)
+    return "\n".join(line.rstrip() for line in lines)
