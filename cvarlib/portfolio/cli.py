@@ -59,7 +59,7 @@ OPTIONS: dict[str, list[tuple[str, str, type, str]]] = {
         ("--decimal", "point|comma", str, "the decimal mark (default: as the cells show)"),
         ("--delimiter", "CHAR", str, "what separates cells (default: detected)"),
         ("--encoding", "NAME", str, "such as cp1250 (default: UTF-8, UTF-16 or cp1252)"),
-        ("--sheet", "NAME", str, "the sheet of a workbook (default: the first)"),
+        ("--sheet", "NAME", str, "the sheet of a workbook (default: the first with numbers)"),
         ("--header-row", "N", int, "the row of column names, or 0 for none (default: detected)"),
     ],
 }

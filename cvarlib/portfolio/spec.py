@@ -58,8 +58,9 @@ def read_spec(path: Path) -> dict[str, Any]:
         spec = yaml.load(decode(read_bytes(path, MAX_BYTES), None, []), Loader)
         _check_size(spec)
         _check_keys(spec, KEYS, "the file")
-        spec = {key: value for key, value in spec.items() if value is not None}
         for key, value in spec.items():
+            if value is None:
+                raise ValueError(f"{key} has no value; give one or remove the line")
             if type(value) not in KEYS[key]:
                 kinds = " or ".join(kind.__name__ for kind in KEYS[key])
                 raise ValueError(f"{key} must be of type {kinds}; got {str(value)[:80]!r}")

@@ -112,6 +112,7 @@ def test_data_lies_beside_its_yaml_file(run):
     [
         (COINS + "lowr: independence", "unknown key 'lowr' in the file; did you mean 'lower'?"),
         (COINS + "alpha: 0.5\nalpha: 0.9", "line 5: 'alpha' is given twice"),
+        (COINS + "lower:", "lower has no value"),
         (COINS + "atoms: many", "atoms must be of type int"),
         (COINS + "alpha: !!python/name:math.pi", "could not determine a constructor"),
         (COINS + "alpha: &loop [*loop]", "limit"),

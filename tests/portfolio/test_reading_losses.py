@@ -147,7 +147,7 @@ def test_an_unlabelled_totals_row_is_found(read):
 
 def test_workbook(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["Read me first"])
+    book.active.append(["Read me", "first"])
     page = book.create_sheet("Claims")
     day = datetime.date(2024, 1, 3)
     rows = [[day, 1200.5, -30], [day, "0,25", 4000], [], [day, 7, 8, "checked"]]

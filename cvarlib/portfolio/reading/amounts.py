@@ -1,6 +1,7 @@
 """Read amounts as people write them: 1,234.50 and 1.234,50 and (12) and 5 kr. and 1.5%."""
 
 import re
+from itertools import compress, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -75,8 +76,9 @@ class Column:
 
     def __init__(self, name: str, cells: np.ndarray) -> None:
         self.name, self.cells = name, cells
-        self._is_text = np.array([isinstance(cell, str) for cell in cells.tolist()], dtype=bool)
-        self.text = "\0".join(cells[self._is_text]).translate(LOOKALIKES)
+        self._values: dict[str, Array] = {}
+        self._is_text = np.fromiter(map(isinstance, cells.tolist(), repeat(str)), bool)
+        self.text = "\0".join(cells[self._is_text].tolist()).translate(LOOKALIKES)
         patterns = self.text.translate(ALIKE_DIGITS).split("\0")[: self._is_text.sum()]
         self._form_of_cell, distinct = pd.factorize(np.array(patterns, dtype=object))
         self._forms = pd.DataFrame(map(form_of, distinct), columns=Form._fields)
@@ -99,20 +101,24 @@ class Column:
 
     def values(self, decimal: str) -> Array:
         """Return the amounts, with NaN for each cell that is not a finite one."""
-        readable = self._each("point" if decimal == "." else "comma")
-        spans = (self._each(end, int)[readable].tolist() for end in ("start", "stop"))
-        texts = np.array(self.text.split("\0"), dtype=object)[: len(readable)][readable]
-        digits = "\n".join(
-            text[start:stop] for text, start, stop in zip(texts, *spans, strict=True)
-        )
-        plain = str.maketrans(decimal, ".", "' .,".replace(decimal, ""))
-        values = np.full(len(self.cells), np.nan)
-        values[~self._is_text] = self.cells[~self._is_text]
-        values[np.flatnonzero(self._is_text)[readable]] = (
-            np.array(digits.translate(plain).split(), dtype=float)
-            * self._each("factor", float)[readable]
-        )
-        return np.where(np.isfinite(values), values, np.nan)
+        if decimal not in self._values:
+            values = np.full(len(self.cells), np.nan)
+            values[~self._is_text] = self.cells[~self._is_text]
+            values[self._is_text] = self._parse(decimal)
+            self._values[decimal] = np.where(np.isfinite(values), values, np.nan)
+        return self._values[decimal]
+
+    def _parse(self, decimal: str) -> Array:
+        readable, digits = self._each("point" if decimal == "." else "comma"), self.text
+        # Bare numbers need no cutting out from among signs and units.
+        if not (readable.all() and re.fullmatch(r"[-0-9.,\0]*", digits)) or "-\0" in f"{digits}\0":
+            spans = (self._each(end, int).tolist() for end in ("start", "stop"))
+            cut = (text[i:j] for text, i, j in zip(digits.split("\0"), *spans, strict=False))
+            digits = "\0".join(compress(cut, readable))
+        plain = str.maketrans(f"{decimal}\0", ". ", "' .,".replace(decimal, ""))
+        values = np.full(len(readable), np.nan)
+        values[readable] = np.abs(np.fromstring(digits.translate(plain), sep=" "))
+        return values * self._each("factor", float)
 
 
 def find_decimal(columns: list[Column], rows: pd.Index, delimiter: str | None) -> str:

@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from cvarlib.portfolio.reading.amounts import is_amount
 
@@ -104,8 +105,7 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
     # A strict reader does not let an unclosed quote swallow rows, but minds spaces after a quote.
     if '" ' in text and delimiter != " ":
         text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|\Z)', '"', text)
-    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
-    rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     finished = 0
     try:
         for row in rows:
@@ -126,14 +126,15 @@ def _workbook_rows(content: bytes, sheet: str | None, notes: list[str]) -> Itera
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         pages = {page.title.strip().casefold(): page for page in book.worksheets}
         titles = ", ".join(repr(page.title) for page in pages.values())
+        for page in pages.values():
+            page.reset_dimensions()  # some programs state a wrong size
         if sheet is None:
             shown = [page for page in pages.values() if page.sheet_state == "visible"]
-            page = next((page for page in shown if (page.max_column or 2) > 1), shown[0])
+            page = next(filter(_has_amounts, shown), shown[0])
             if len(pages) > 1:
                 notes.append(f"Read the sheet {page.title!r} of {titles}; --sheet picks another.")
         elif (page := pages.get(sheet.strip().casefold())) is None:
             raise ValueError(f"it has no --sheet {sheet!r}, only {titles}")
-        page.reset_dimensions()  # some programs state a wrong size
         for row in page.iter_rows(values_only=True):
             cells = [cell if type(cell) in (int, float) else _as_text(cell) for cell in row]
             while cells and cells[-1] == "":
@@ -141,6 +142,11 @@ def _workbook_rows(content: bytes, sheet: str | None, notes: list[str]) -> Itera
             yield cells
     except Exception as error:  # a damaged workbook can fail in any of the parsers beneath
         raise ValueError(f"cannot read this as an xlsx workbook: {error}") from None
+
+
+def _has_amounts(page: Any) -> bool:
+    rows = page.iter_rows(max_row=HEAD_ROWS, max_col=MAX_COLUMNS, values_only=True)
+    return any(sum(is_amount(str(c)) for c in row if c is not None) > 1 for row in rows)
 
 
 def _as_text(cell: object) -> str:

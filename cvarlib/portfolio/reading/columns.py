@@ -9,7 +9,7 @@ import numpy as np
 from cvarlib.core.grid import Array
 from cvarlib.portfolio.reading.amounts import Column
 
-TOTAL = "totals?|totale|totaal|subtotal|sum|summe|summa|somme|gesamt|aggregate"
+TOTAL = "total|totals|totale|totaal|subtotal|sum|summe|summa|somme|gesamt|aggregate"
 LABEL = (
     "date|datum|dato|fecha|time|timestamp|year|yr|jahr|quarter|month|week|day|period|"
     "id|index|idx|no|nr|number|row|rownames|code|zip|postcode|policy|scenario|simulation|trial"

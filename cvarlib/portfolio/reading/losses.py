@@ -13,7 +13,8 @@ from cvarlib.portfolio.reading.cells import HEAD_ROWS, Row, check_size, open_row
 from cvarlib.portfolio.reading.columns import TOTAL, adds_up, guess_risks, plain, position, unnamed
 
 DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ",", None: None}
-SUMMARY = re.compile(rf"[\d\W]*(grand |sub.?)?({TOTAL}|i alt|average|mean)[\d\W]*", re.IGNORECASE)
+SUMMARY_WORDS = f"{TOTAL}|i alt|average|mean"
+SUMMARY = re.compile(rf"[\d\W]*(grand |sub.?)?({SUMMARY_WORDS})[\d\W]*", re.IGNORECASE)
 
 
 def read_losses(
@@ -185,8 +186,9 @@ def _total_rows(
         return marked
     for name, cells in table.items():
         if name not in losses and cells.dtype.kind == "O":
-            labels = [cell for cell in cells.unique() if SUMMARY.fullmatch(str(cell)[:40])]
-            marked |= cells.isin(labels).to_numpy()
+            text = " ".join(map(str, cells.tolist())).lower()
+            if any(word in text for word in SUMMARY_WORDS.split("|")):
+                marked |= [bool(SUMMARY.fullmatch(str(cell)[:40])) for cell in cells.tolist()]
     values = losses.fillna(0).to_numpy()
     if len(values) > 5 and values[-1].all():
         marked[-1] |= adds_up(values[:-1].sum(axis=0), values[-1]).all()
