@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from operator import is_not
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,9 @@ HIGHEST_ALPHA = 0.99999
 CHECKED_BINS = 12
 TOLERATED_CHANGE = 0.02
 FEW_OBSERVATIONS = 10
+PATIENCE = 60.0
 
-Solve = Callable[[Problem, float], tuple[Bound, Bound]]
+Range = tuple[Bound, Bound]
 
 
 def assess(
@@ -52,7 +54,8 @@ def assess(
     SciPy distribution, a `Marginal` or a sample. `lower` and `upper` bound the joint cdf, and
     `band` sets both at `width` from its centre; the `survival_` options do so for P(X >= x). Each
     is a copula, or text such as "independence", "clayton:tau=0.3" or "data" (the data's band at
-    `confidence`). `time_limit` is in seconds for each bound. See docs/your-data.md.
+    `confidence`). `time_limit` is in seconds for each bound: 60 on the default grid, and none if
+    `atoms` is given. See docs/your-data.md.
 
     >>> losses = pd.DataFrame({"fire": [0, 0, 10, 10], "wind": [0, 4, 0, 4]})
     >>> level = assess(losses, alpha=0.5, lower="independence").levels[0]
@@ -63,6 +66,7 @@ def assess(
     check_choice("spacing", spacing, ["tail", "equal"])
     laws, sample, notes = _gather(risks)
     names = tuple(laws)
+    time_limit = PATIENCE if time_limit is None and atoms is None else time_limit
     atoms = binning.choose_atoms(atoms, len(names))
     statements = {"lower": lower, "upper": upper, "band": band, "survival_band": survival_band}
     statements |= {"survival_lower": survival_lower, "survival_upper": survival_upper}
@@ -73,13 +77,14 @@ def assess(
     marginals = _each_risk(laws, lambda law: discretise(law, edges, rule))
     problem = dependence.problem(marginals, sample, atoms)
     warnings = [] if sample is None else _data_warnings(sample, names, dependence, atoms, alphas)
-    solve = partial(_solve, rtol=rtol, time_limit=time_limit, progress=progress)
-    levels = [_level(problem, bool(dependence.edges), a, laws, sample, solve) for a in alphas]
-    is_binned = any(
-        marginal is not law for marginal, law in zip(marginals, laws.values(), strict=True)
-    )
-    for level in levels:
-        warnings += _level_warnings(level, edges if is_binned else None)
+    is_binned = any(map(is_not, marginals, laws.values()))
+    levels = []
+    for each in alphas:
+        bounds = widest = _solve(problem, each, check_positive(rtol, "rtol"), time_limit, progress)
+        if dependence.edges:  # only a point of reference, and often the slowest to find
+            widest = _solve(Problem(marginals), each, 10 * rtol, time_limit or PATIENCE, progress)
+        levels.append(_level(problem, bounds, widest, laws, sample))
+        warnings += _level_warnings(levels[-1], edges if is_binned else None)
     size = None if sample is None else len(sample)
     return Assessment(names, problem, str(dependence), size, (*levels,), (*notes,), (*warnings,))
 
@@ -96,10 +101,10 @@ def _gather(risks: Any) -> tuple[dict[str, Any], Array | None, list[str]]:
     sample, notes = None, []
     if isinstance(risks, pd.DataFrame):
         # Columns that came from read_losses have been chosen already.
-        is_chosen = set(risks.columns) <= set(risks.attrs.get("risks", []))
-        risks = read_losses(
-            risks, list(risks) if is_chosen else None, totals="keep" if is_chosen else None
-        )
+        if set(risks.columns) <= set(risks.attrs.get("risks", [])):
+            risks = read_losses(risks, list(risks), totals="keep")
+        else:
+            risks = read_losses(risks)
         sample, notes = risks.to_numpy(), risks.attrs["notes"]
     elif not isinstance(risks, Mapping):
         raise ValueError(
@@ -120,36 +125,29 @@ def _each_risk(risks: Mapping[str, Any], action: Callable[[Any], Any]) -> list[A
     return results
 
 
-def _solve(problem: Problem, alpha: float, **options: Any) -> tuple[Bound, Bound]:
-    check_positive(options["rtol"], "rtol")
-    return cvarlib.lower_bound(problem, alpha, **options), cvarlib.upper_bound(
-        problem, alpha, **options
-    )
+def _solve(
+    problem: Problem, alpha: float, rtol: float, time_limit: float | None, progress: bool | None
+) -> Range:
+    options: dict[str, Any] = {"rtol": rtol, "time_limit": time_limit, "progress": progress}
+    low = cvarlib.lower_bound(problem, alpha, **options)
+    return low, cvarlib.upper_bound(problem, alpha, **options)
 
 
 def _level(
-    problem: Problem,
-    is_constrained: bool,
-    alpha: float,
-    laws: Mapping[str, Any],
-    sample: Array | None,
-    solve: Solve,
+    problem: Problem, bounds: Range, widest: Range, laws: Mapping[str, Any], sample: Array | None
 ) -> Level:
-    own = _each_risk(laws, lambda law: binning.own_cvar(law, alpha))
-    low, high = solve(problem, alpha)
-    widest = solve(Problem(problem.marginals), alpha) if is_constrained else (low, high)
+    (low, high), alpha = bounds, bounds[0].alpha
     references = {
         "independence": problem.cvar(problem.law(cvarlib.independence), alpha),
         "comonotone": problem.cvar(problem.law(cvarlib.comonotone), alpha),
     }
     if sample is not None:
-        copula = evidence.empirical_copula(
-            sample, [grid.levels(r.weights) for r in problem.marginals]
-        )
+        levels = [grid.levels(risk.weights) for risk in problem.marginals]
+        copula = evidence.empirical_copula(sample, levels)
         references["observed"] = cvarlib.cvar(sample.sum(axis=1), alpha)
         references["observed_on_grid"] = problem.cvar(grid.difference(copula).clip(0), alpha)
     risks = {
-        "cvar": own,
+        "cvar": [binning.own_cvar(law, alpha) for law in laws.values()],
         "cvar_on_grid": [binning.own_cvar(risk, alpha) for risk in problem.marginals],
         "lower_contribution": contributions(low),
         "upper_contribution": contributions(high),
@@ -181,11 +179,9 @@ def _level_warnings(level: Level, edges: Array | None) -> Iterator[str]:
     if "observed" in level.references:
         observed = level.references["observed"], level.references["observed_on_grid"]
         pairs["the observed CVaR of the total"] = observed
+    rounding = 1e-9 * level.risks.cvar.abs().max()
     for what, (before, after) in pairs.items():
-        if (
-            abs(after - before)
-            > TOLERATED_CHANGE * abs(before) + 1e-9 * level.risks.cvar.abs().max()
-        ):
+        if abs(after - before) > TOLERATED_CHANGE * abs(before) + rounding:
             yield f"{coarse} it moves {what} from {before:.6g} to {after:.6g}. Use more atoms."
     for bound in dict.fromkeys([level.lower, level.upper, *level.marginals_only]):
         if not bound.certified:

@@ -14,7 +14,7 @@ from cvarlib.core.measures import cvar
 from cvarlib.portfolio.storage import MAX_GRID_CELLS
 
 # By the number of risks: what answers within about a minute (docs/your-data.md).
-DEFAULT_ATOMS = {2: 60, 3: 20, 4: 9, 5: 6, 6: 4, 7: 3, 8: 3, 9: 2, 10: 2}
+DEFAULT_ATOMS = {2: 100, 3: 20, 4: 9, 5: 6, 6: 4, 7: 3, 8: 3, 9: 2, 10: 2}
 
 
 def choose_atoms(atoms: int | None, risks: int) -> int:
@@ -51,6 +51,8 @@ def tail_edges(atoms: int, alphas: Sequence[float]) -> Array:
 
 def as_law(risk: Any) -> Any:
     """Return a distribution as it is, and a sample as its `Marginal`."""
+    if hasattr(risk, "ppf") and not np.isfinite(mean := risk.mean()):
+        raise ValueError(f"a CVaR needs a finite mean, and this distribution's is {mean}")
     if isinstance(risk, Marginal) or hasattr(risk, "ppf"):
         return risk
     return Marginal(finite_vector(risk, "a risk that is not a frozen SciPy distribution"))

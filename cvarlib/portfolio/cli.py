@@ -50,7 +50,7 @@ OPTIONS: dict[str, list[tuple[str, str, type, str]]] = {
         ("--rule", "mean|midpoint", str, "where a bin's atom lies (default mean)"),
         ("--spacing", "tail|equal", str, "finer bins in the tail (default), or equally likely"),
         ("--rtol", "GAP", float, "relative width at which a bracket is closed (default 1e-4)"),
-        ("--time-limit", "SECONDS", float, "for each bound; its bracket is proved all the same"),
+        ("--time-limit", "SECONDS", float, "for each bound (default 60; none with --atoms)"),
     ],
     "reading a table": [
         ("--columns", "A,B,C", str, "the risks (default: all but text, dates, indices, totals)"),

@@ -77,9 +77,11 @@ def _counts_or_dates(values: Array, *, is_first: bool) -> bool:
         return False
     steps, low, high = np.diff(values), values.min(), values.max()
     is_yyyymmdd = 19e6 < low <= high < 21e6 and (values % 10_000 <= 1231).all()
-    is_year_or_serial = 1900 <= low < high <= 2100 or 25_000 < low < high < 55_000
-    counts = (steps == 1).all() and (is_first or len(values) >= 10)
-    return bool(counts or is_yyyymmdd or (is_first and is_year_or_serial and (steps >= 0).all()))
+    is_serial_date = is_first and 25_000 < low < high < 55_000 and (steps >= 0).all()
+    is_count_or_year = (steps == 1).all() or 1900 <= low < high <= 2100
+    return bool(
+        is_yyyymmdd or is_serial_date or (is_count_or_year and (is_first or len(values) > 9))
+    )
 
 
 def _find_total(amounts: dict[int, Array]) -> int | None:

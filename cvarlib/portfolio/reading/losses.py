@@ -1,5 +1,6 @@
 """Find the table in a file or a DataFrame, and account for every row of it."""
 
+import csv
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
@@ -45,7 +46,7 @@ def read_losses(
     check_choice("missing", missing, ["error", "drop", "zero"])
     check_choice("totals", totals, ["drop", "keep", None])
     check_choice("decimal", decimal, list(DECIMALS))
-    wanted = columns.split(",") if isinstance(columns, str) else columns
+    wanted = next(csv.reader([columns])) if isinstance(columns, str) else columns
     notes: list[str] = []
     try:
         if isinstance(source, pd.DataFrame):
@@ -63,6 +64,8 @@ def read_losses(
     if returns:
         losses = 0.0 - losses
         notes.append("Took the numbers as returns: a loss is minus a return.")
+    elif not isinstance(source, pd.DataFrame) and (losses.to_numpy() < 0).mean() > 0.35:
+        notes.append("Many numbers are negative and count as gains; for returns, give --returns.")
     losses.attrs = {"notes": notes, "risks": list(losses.columns)}
     return losses
 
