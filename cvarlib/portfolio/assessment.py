@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 import cvarlib
 from cvarlib.core import grid
@@ -63,6 +64,7 @@ def assess(
     (12.0, 14.0)
     """
     alphas = _check_alphas(alpha)
+    check_choice("rule", rule, ["mean", "midpoint"])
     check_choice("spacing", spacing, ["tail", "equal"])
     laws, sample, notes = _gather(risks)
     names = tuple(laws)
@@ -90,7 +92,7 @@ def assess(
 
 
 def _check_alphas(alpha: Any) -> list[float]:
-    alphas = list(dict.fromkeys(map(check_alpha, alpha if np.ndim(alpha) else [alpha])))
+    alphas = list(dict.fromkeys(map(check_alpha, alpha if is_list_like(alpha) else [alpha])))
     if not 1 <= len(alphas) <= MAX_ALPHAS or max(alphas) > HIGHEST_ALPHA:
         raise ValueError(f"give 1 to {MAX_ALPHAS} alphas of at most {HIGHEST_ALPHA}; got {alphas}")
     return alphas

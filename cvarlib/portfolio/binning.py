@@ -50,9 +50,13 @@ def tail_edges(atoms: int, alphas: Sequence[float]) -> Array:
 
 
 def as_law(risk: Any) -> Any:
-    """Return a distribution as it is, and a sample as its `Marginal`."""
+    """Return a sample, or a distribution on a few points, as a `Marginal`; any other as it is."""
     if hasattr(risk, "ppf") and not np.isfinite(mean := risk.mean()):
         raise ValueError(f"a CVaR needs a finite mean, and this distribution's is {mean}")
+    if hasattr(risk, "pmf") and np.ptp(risk.support()) < 1000:
+        points = np.arange(risk.support()[0], risk.support()[1] + 0.5)
+        if abs(risk.pmf(points).sum() - 1) < 1e-12:
+            return Marginal(points, risk.pmf(points))
     if isinstance(risk, Marginal) or hasattr(risk, "ppf"):
         return risk
     return Marginal(finite_vector(risk, "a risk that is not a frozen SciPy distribution"))

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import tempfile
+import warnings
 from collections.abc import Sequence
 from enum import IntEnum
 from importlib.metadata import version
@@ -101,7 +102,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        code = _bounds(**options) if options.pop("command") == "bounds" else _verify(**options)
+        is_verify = options.pop("command") == "verify"
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", str(message))
+            code = _verify(**options) if is_verify else _bounds(**options)
         sys.stdout.flush()
         return code
     except KeyboardInterrupt:

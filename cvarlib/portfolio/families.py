@@ -86,7 +86,7 @@ def gaussian(rho: ArrayLike | None = None, *, tau: ArrayLike | None = None) -> C
     0.333333
     """
     given: Any = rho if tau is None else tau
-    if np.ndim(given) == 0 or (rho is None) == (tau is None):
+    if not np.iterable(given) or (rho is None) == (tau is None):
         common = _parameter("gaussian", "rho", rho, tau, lambda tau: sin(pi * tau / 2), -MAX_TAU)
         return Family(f"gaussian(rho={common:.6g})", partial(normal_copula, np.array(common)))
     matrix = finite_array(given, "gaussian's matrix")
@@ -114,7 +114,9 @@ def _parameter(
         given, low, high = value, from_tau(least_tau), from_tau(MAX_TAU)
     else:
         name, given, low, high = "tau", tau, least_tau, MAX_TAU
-    if not isinstance(given, Real) or not low <= float(given) <= high + 1e-9:
+    if isinstance(given, bool) or not (
+        isinstance(given, Real) and low <= float(given) <= high + 1e-9
+    ):
         raise ValueError(f"{family}'s {name} must be from {low:.4g} to {high:.4g}; got {given!r}")
     return float(given) if tau is None else float(from_tau(float(given)))
 

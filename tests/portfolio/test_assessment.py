@@ -39,6 +39,11 @@ def test_small_risks_are_kept_exactly_and_contributions_add_up():
     assert level.risks.upper_contribution.tolist() == pytest.approx([7, 4, 7])
 
 
+def test_a_distribution_on_a_few_points_is_kept_exactly():
+    risk = assess({"a": stats.bernoulli(0.01, loc=2), "b": [0, 1]}, atoms=8).problem.marginals[0]
+    assert risk.values.tolist() == [2, 3] and risk.weights == pytest.approx([0.99, 0.01])
+
+
 def test_bin_means_keep_each_risks_cvar_at_every_alpha():
     result = assess({"a": stats.expon(), "b": stats.expon(scale=2)}, [0.9, 0.999], atoms=12)
     for level in result.levels:
@@ -114,6 +119,7 @@ def test_an_unclosed_gap_is_reported(losses):
     ("options", "message"),
     [
         ({"alpha": 95}, "between 0 and 1"),
+        ({"rule": "median"}, "mean, midpoint"),
         ({"atoms": 101}, "from 2 to 100"),
         ({"lower": "student"}, "unknown dependence 'student'"),
         ({"lower": "clayton:rho=2"}, "not 'rho'"),

@@ -46,7 +46,7 @@ def read_losses(
     check_choice("missing", missing, ["error", "drop", "zero"])
     check_choice("totals", totals, ["drop", "keep", None])
     check_choice("decimal", decimal, list(DECIMALS))
-    wanted = next(csv.reader([columns])) if isinstance(columns, str) else columns
+    wanted = next(csv.reader([" ".join(columns.split())])) if isinstance(columns, str) else columns
     notes: list[str] = []
     try:
         if isinstance(source, pd.DataFrame):
