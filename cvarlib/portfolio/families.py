@@ -86,7 +86,7 @@ def gaussian(rho: ArrayLike | None = None, *, tau: ArrayLike | None = None) -> C
     0.333333
     """
     given: Any = rho if tau is None else tau
-    if not np.iterable(given) or (rho is None) == (tau is None):
+    if np.asarray(given, dtype=object).ndim == 0 or (rho is None) == (tau is None):
         common = _parameter("gaussian", "rho", rho, tau, lambda tau: sin(pi * tau / 2), -MAX_TAU)
         return Family(f"gaussian(rho={common:.6g})", partial(normal_copula, np.array(common)))
     matrix = finite_array(given, "gaussian's matrix")
