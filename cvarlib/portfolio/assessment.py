@@ -25,7 +25,8 @@ HIGHEST_ALPHA = 0.99999
 CHECKED_BINS = 12
 TOLERATED_CHANGE = 0.02
 FEW_OBSERVATIONS = 10
-PATIENCE = 60.0
+DEFAULT_GRID_SECONDS = 60.0
+REFERENCE_SECONDS = 30.0
 
 Range = tuple[Bound, Bound]
 
@@ -68,7 +69,8 @@ def assess(
     check_choice("spacing", spacing, ["tail", "equal"])
     laws, sample, notes = _gather(risks)
     names = tuple(laws)
-    time_limit = PATIENCE if time_limit is None and atoms is None else time_limit
+    reference_limit = REFERENCE_SECONDS if time_limit is None else time_limit
+    time_limit = DEFAULT_GRID_SECONDS if time_limit is None and atoms is None else time_limit
     atoms = binning.choose_atoms(atoms, len(names))
     statements = {"lower": lower, "upper": upper, "band": band, "survival_band": survival_band}
     statements |= {"survival_lower": survival_lower, "survival_upper": survival_upper}
@@ -84,7 +86,7 @@ def assess(
     for each in alphas:
         bounds = widest = _solve(problem, each, check_positive(rtol, "rtol"), time_limit, progress)
         if dependence.edges:  # only a point of reference, and often the slowest to find
-            widest = _solve(Problem(marginals), each, 10 * rtol, time_limit or PATIENCE, progress)
+            widest = _solve(Problem(marginals), each, 10 * rtol, reference_limit, progress)
         levels.append(_level(problem, bounds, widest, laws, sample))
         warnings += _level_warnings(levels[-1], edges if is_binned else None)
     size = None if sample is None else len(sample)

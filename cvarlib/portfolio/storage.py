@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from cvarlib.core.certificate import Piece
+from cvarlib.core.certificate import Knot
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
@@ -77,11 +77,11 @@ def save(path: str | Path, saved: Saved) -> None:
         if bound.pmf is not None:
             arrays[f"pmf{at}"] = bound.pmf
             entry |= {"value": bound.value, "t": bound.t}
-        pieces = bound.certificate
-        heads = [(piece.start, piece.stop, piece.t, len(piece.rows)) for piece in pieces]
-        arrays[f"pieces{at}"] = np.array(heads, dtype=float).reshape(-1, 4)
-        arrays[f"rows{at}"] = np.concatenate([np.zeros(0, np.int64), *(p.rows for p in pieces)])
-        arrays[f"multipliers{at}"] = np.concatenate([[], *(p.multipliers for p in pieces)])
+        knots = bound.certificate
+        heads = [(knot.t, len(knot.rows)) for knot in knots]
+        arrays[f"knots{at}"] = np.array(heads, dtype=float).reshape(-1, 2)
+        arrays[f"rows{at}"] = np.concatenate([np.zeros(0, np.int64), *(k.rows for k in knots)])
+        arrays[f"multipliers{at}"] = np.concatenate([[], *(k.multipliers for k in knots)])
         entries.append(entry)
     manifest = {"format": FORMAT, "version": VERSION, "names": saved.names}
     manifest |= {"assumption": saved.assumption, "bounds": entries}
@@ -175,10 +175,10 @@ def _read(archive: zipfile.ZipFile) -> Saved:
 
 def _bound(archive: zipfile.ZipFile, at: int, entry: dict[str, Any], problem: Problem) -> Bound:
     cells = prod(problem.shape)
-    heads = _array(archive, f"pieces{at}", "f8", 8 * cells + 100)
-    sizes = [int(size) for size in heads[:, 3]]
+    heads = _array(archive, f"knots{at}", "f8", 8 * cells + 100)
+    sizes = [int(size) for size in heads[:, 1]]
     if not all(0 <= size <= 4 * cells for size in sizes):
-        raise ValueError("a piece of its certificate has more multipliers than there are rows")
+        raise ValueError("a knot of its certificate has more multipliers than there are rows")
     rows, multipliers = (
         np.split(_array(archive, f"{name}{at}", kind, sum(sizes)), np.cumsum(sizes[:-1], dtype=int))
         for name, kind in (("rows", "i8"), ("multipliers", "f8"))
@@ -190,7 +190,7 @@ def _bound(archive: zipfile.ZipFile, at: int, entry: dict[str, Any], problem: Pr
         t=float(entry.get("t", nan)),
         bracket=(low, high),
         pmf=_array(archive, f"pmf{at}", "f8", cells) if "value" in entry else None,
-        certificate=tuple(map(Piece, *heads[:, :3].T.tolist(), rows, multipliers)),
+        certificate=tuple(map(Knot, heads[:, 0].tolist(), rows, multipliers)),
         seconds=nan,
         **{field: kind(entry[field]) for field, kind in FIELDS.items()},
     )
