@@ -14,7 +14,7 @@ from cvarlib.core.measures import cvar
 from cvarlib.portfolio.storage import MAX_GRID_CELLS
 
 # By the number of risks: what answers within about a minute (docs/your-data.md).
-DEFAULT_ATOMS = {2: 100, 3: 20, 4: 9, 5: 6, 6: 4, 7: 3, 8: 3, 9: 2, 10: 2}
+DEFAULT_ATOMS = {2: 100, 3: 25, 4: 11, 5: 7, 6: 5, 7: 4, 8: 3, 9: 3, 10: 2}
 
 
 def choose_atoms(atoms: int | None, risks: int) -> int:
