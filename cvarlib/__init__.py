@@ -1,0 +1,60 @@
+"""Certified bounds on the CVaR of a sum of risks whose dependence is only partly known.
+
+Losses are positive, and alpha is the confidence level: 0.95 averages the worst 5% of outcomes.
+
+>>> import cvarlib
+>>> risks = [cvarlib.Marginal([0, 3, 7]), cvarlib.Marginal([0, 3, 4]), cvarlib.Marginal([0, 3, 7])]
+>>> problem = cvarlib.Problem(risks, lower=cvarlib.independence)
+>>> low, high = cvarlib.lower_bound(problem, 0.8), cvarlib.upper_bound(problem, 0.8)
+>>> round(low.value, 3), round(high.value, 3)
+(13.556, 18.0)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cvarlib.bounds import lower_bound, upper_bound
+from cvarlib.core.certificate import Knot
+from cvarlib.core.copulas import band, comonotone, groups, independence
+from cvarlib.core.errors import CertificateError, InfeasibleError, SolverError
+from cvarlib.core.marginal import Marginal
+from cvarlib.core.measures import cvar, var
+from cvarlib.core.problem import Problem
+from cvarlib.core.result import Bound
+
+if TYPE_CHECKING:
+    from cvarlib.portfolio import assess, clayton, frank, gaussian, gumbel, load, read_losses
+
+__all__ = [
+    "Bound",
+    "CertificateError",
+    "InfeasibleError",
+    "Knot",
+    "Marginal",
+    "Problem",
+    "SolverError",
+    "assess",
+    "band",
+    "clayton",
+    "comonotone",
+    "cvar",
+    "frank",
+    "gaussian",
+    "groups",
+    "gumbel",
+    "independence",
+    "load",
+    "lower_bound",
+    "read_losses",
+    "upper_bound",
+    "var",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # These bring in pandas or a solver, which are slow to load and which many callers never need.
+    if name == "paper":
+        return import_module("cvarlib.paper")
+    if name in __all__:
+        return getattr(import_module("cvarlib.portfolio"), name)
+    raise AttributeError(f"module 'cvarlib' has no attribute {name!r}")

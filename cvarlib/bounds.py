@@ -1,0 +1,192 @@
+"""The two functions that users call: check the arguments, pick a method and a solver, run.
+
+Solvers are imported only when one is needed, so that checking a saved result loads none.
+"""
+
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from math import inf
+from numbers import Real
+
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from cvarlib.core.certificate import Side
+from cvarlib.core.checks import ROUNDING, check_alpha, check_choice, check_positive
+from cvarlib.core.errors import InfeasibleError
+from cvarlib.core.problem import Problem, allow_for_rounding
+from cvarlib.core.result import Bound
+from cvarlib.lp.engine import Solver
+from cvarlib.search.record import Record
+
+Method = Callable[[Record, Solver], None]
+
+METHODS = {"lower": ("auto", "naive", "epigraph"), "upper": ("auto", "embedding", "epigraph")}
+SOLVERS = ("auto", "highs", "interior", "clarabel", "gurobi")
+
+
+def lower_bound(
+    problem: Problem,
+    alpha: float,
+    rtol: float = 1e-6,
+    *,
+    method: str | Method = "auto",
+    solver: str | Solver | None = "auto",
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Bound:
+    """Return the least CVaR of the total: min over p and t of t + E_p (Z - t)+ / (1 - alpha).
+
+    Losses are positive, and `alpha` is the confidence level: 0.95 averages the worst 5%.
+
+    Args:
+        problem: The marginals, and the bounds on their dependence.
+        alpha: Strictly between 0 and 1.
+        rtol: The relative width at which the bracket counts as closed.
+        method: "auto" (a global search), "naive" (an LP for each total), or "epigraph" (the
+            paper's fast scheme, which can miss the minimum; `cvarlib.paper.Epigraph` sets its
+            options).
+        solver: "auto", "highs", "interior" (the engine for large grids), "clarabel", "gurobi",
+            or a `cvarlib.paper.Route`.
+        time_limit: Seconds after which to return the bracket reached so far.
+        progress: Whether to show the gap on standard error. None shows it for long work in a
+            terminal or a notebook.
+
+    >>> from cvarlib import Marginal, independence
+    >>> risks = [Marginal([0, 3, 7]), Marginal([0, 3, 4]), Marginal([0, 3, 7])]
+    >>> low = lower_bound(Problem(risks, lower=independence), alpha=0.8)
+    >>> round(9 * low.value, 6), low.t, low.pmf.shape
+    (122.0, 13.0, (3, 3, 3))
+    """
+    return _bound(problem, alpha, "lower", rtol, method, solver, time_limit, progress)
+
+
+def upper_bound(
+    problem: Problem,
+    alpha: float,
+    rtol: float = 1e-6,
+    *,
+    method: str | Method = "auto",
+    solver: str | Solver | None = "auto",
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Bound:
+    """Return the greatest CVaR of the total: max over p of min_t t + E_p (Z - t)+ / (1 - alpha).
+
+    Losses are positive, and `alpha` is the confidence level. `method` is "auto" (one LP),
+    "embedding" (Theorem 4.1) or "epigraph". The other arguments are those of `lower_bound`.
+
+    >>> from cvarlib import Marginal
+    >>> high = upper_bound(Problem([Marginal([0, 10]), Marginal([1, 2])]), alpha=0.5)
+    >>> high.value, high.certified
+    (12.0, True)
+    """
+    return _bound(problem, alpha, "upper", rtol, method, solver, time_limit, progress)
+
+
+def _bound(
+    problem: Problem,
+    alpha: float,
+    side: Side,
+    rtol: float,
+    method: str | Method,
+    solver: str | Solver | None,
+    time_limit: float | None,
+    progress: bool | None,
+) -> Bound:
+    if not isinstance(problem, Problem):
+        raise ValueError(f"problem must be a cvarlib.Problem; got a {type(problem).__name__}")
+    alpha, rtol = check_alpha(alpha), check_positive(rtol, "rtol")
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
+        raise ValueError(f"time_limit must be a number of seconds; got {time_limit!r}")
+    started = time.monotonic()
+    deadline = started + (inf if time_limit is None else time_limit)
+    run = _method(method, side)
+    solver_name, engines = _solver(solver or "auto", problem, is_papers=method != "auto")
+
+    def attempt(problem: Problem) -> Bound:
+        with _progress_line(side, progress) as show, _blas().limit(limits=1):
+            record = Record(problem, alpha, side, rtol, started, deadline, show)
+            if method == "auto":
+                record.offer_plain_laws()
+            if not record.closed and not record.out_of_time:
+                run(record, engines)
+            if record.pmf is None:
+                record.offer_plain_laws()
+            return record.result(str(method), solver_name if record.lp_count else "none")
+
+    try:
+        return attempt(problem)
+    except InfeasibleError:
+        if (widened := allow_for_rounding(problem)) is None:
+            raise
+    result = attempt(widened)
+    message = f"the bounds given as arrays fit no law until widened by {ROUNDING:g} for rounding"
+    warnings.warn(message, stacklevel=3)
+    return result
+
+
+def _method(method: str | Method, side: Side) -> Method:
+    from cvarlib.paper import embedding, schemes
+    from cvarlib.search.lower import minimise_cvar
+    from cvarlib.search.upper import maximise_tail
+
+    if isinstance(method, schemes.Epigraph):
+        return method
+    check_choice(method, f"method of the {side} bound", METHODS[side])
+    named: dict[object, Method] = {
+        "auto": minimise_cvar if side == "lower" else maximise_tail,
+        "naive": schemes.naive,
+        "epigraph": schemes.Epigraph(),
+        "embedding": embedding.embedding,
+    }
+    return named[method]
+
+
+def _solver(solver: str | Solver, problem: Problem, *, is_papers: bool) -> tuple[str, Solver]:
+    from cvarlib.lp.automatic import BackedInteriorEngine, default_solver
+    from cvarlib.lp.highs import highs_engine
+    from cvarlib.paper.routes import Route
+
+    if callable(solver):
+        return str(solver), solver
+    check_choice(solver, "solver", SOLVERS)
+    if solver == "auto":
+        solver = "highs" if is_papers else default_solver(problem.shape)
+    named: dict[str, Solver] = {
+        "highs": Route() if is_papers else highs_engine,
+        "interior": BackedInteriorEngine,
+        "clarabel": Route("clarabel", "cvx+"),
+        "gurobi": Route("gurobi"),
+    }
+    return solver, named[solver]
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    """NumPy and SciPy each bring a BLAS, whose threads would fight each other and the engine's."""
+    return ThreadpoolController()
+
+
+@contextmanager
+def _progress_line(side: Side, progress: bool | None) -> Iterator[Callable[[int, float], None]]:
+    is_watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    line = tqdm(
+        desc=f"{side} bound",
+        bar_format="{desc}: {elapsed}{postfix}",
+        disable=not (is_watched if progress is None else progress),
+        delay=2 if progress is None else 0,
+        mininterval=0.2 if is_watched else 5,
+        miniters=0,
+    )
+
+    def show(lp_count: int, gap: float) -> None:
+        line.set_postfix_str(f"{lp_count} LPs, gap {gap:.1e}", refresh=False)
+        line.update(0)
+
+    with line:
+        yield show

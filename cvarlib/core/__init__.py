@@ -1,0 +1,1 @@
+"""The problem, its results and their checker. Nothing here imports a solver."""

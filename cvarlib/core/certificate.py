@@ -1,0 +1,121 @@
+"""What multipliers prove about all feasible laws. The proofs are in docs/certificate.md.
+
+Every number here is measured from the least total (see `Centred`).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+from typing import Literal
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.constraints import PINNED
+from cvarlib.core.errors import CertificateError
+from cvarlib.core.grid import EPSILON, Array, Indices
+from cvarlib.core.problem import Centred, Problem, centred
+
+Side = Literal["lower", "upper"]
+
+
+@dataclass(frozen=True, eq=False)
+class Knot:
+    """Multipliers that bound the value function at the threshold `t`.
+
+    `rows` are flat positions in `problem.constraints.floor`. A positive multiplier prices the
+    floor of its row, and a negative one the ceiling.
+    """
+
+    t: float
+    rows: Indices
+    multipliers: Array
+
+
+def lower_surface(problem: Problem, alpha: float, knot: Knot) -> Array:
+    """Return F, in the order of the sorted totals, with val(t) >= min F at the knot's t."""
+    losses = centred(problem)
+    cost = losses.premium(knot.t, alpha)
+    surface = problem.constraints.dual_surface(cost, knot.rows, knot.multipliers)
+    return surface.ravel()[losses.order] + (knot.t - 8 * EPSILON * abs(knot.t) / (1 - alpha))
+
+
+def stretch_bound(
+    losses: Centred, alpha: float, ends: tuple[float, float], surfaces: tuple[Array, Array]
+) -> float:
+    """Return a number below val(t) for all t between two knots, from their surfaces.
+
+    Interpolating the multipliers gives a surface for each such t. Each of its entries is linear
+    in t, apart from one kink where t passes the cell's own total.
+    """
+    (left, right), inside = ends, losses.between(*ends)
+    share = (losses.sorted[inside] - left) / (right - left)
+    chord = (1 - share) * surfaces[0][inside] + share * surfaces[1][inside]
+    at_kinks = chord - share * (1 - share) * (right - left) / (1 - alpha)
+    return float(min(surfaces[0].min(), surfaces[1].min(), at_kinks.min(initial=inf)))
+
+
+def upper_knot_bound(problem: Problem, alpha: float, knot: Knot) -> float:
+    """Return a number above t + E (Z - t)+ / (1 - alpha), and so the CVaR, of each feasible law."""
+    cost = -centred(problem).premium(knot.t, alpha)
+    least = problem.constraints.dual_surface(cost, knot.rows, knot.multipliers).min()
+    return float(knot.t - least + 8 * EPSILON * abs(knot.t) / (1 - alpha))
+
+
+def plain_bound(problem: Problem, alpha: float, side: Side) -> float:
+    """Return the bound that needs no multipliers.
+
+    With two risks E (Z - t)+ grows with the cdf (Theorem 6.1), so the floor and the ceiling give
+    bounds even when their differences are not a law. So they do when they leave no choice.
+    """
+    losses, constraints = centred(problem), problem.constraints
+    bound = losses.mean if side == "lower" else losses.comonotone_cvar(alpha)
+    if len(problem.shape) > 2 and not constraints.pinned[0].all():
+        return bound
+    extreme = (constraints.floor if side == "lower" else constraints.ceiling)[0]
+    signed = grid.difference(extreme).ravel()[losses.order].astype(np.longdouble)
+    mass_above = np.cumsum(signed[::-1])[-2::-1]
+    premiums = np.r_[np.cumsum((mass_above * np.diff(losses.sorted))[::-1])[::-1], 0]
+    least = float((losses.sorted + premiums / (1 - alpha)).min())
+    rounding = 2 ** len(problem.shape) * PINNED * losses.sorted[-1] / (1 - alpha)
+    return max(bound, least - rounding) if side == "lower" else min(bound, least + rounding)
+
+
+def proved_bound(problem: Problem, alpha: float, side: Side, knots: Sequence[Knot]) -> float:
+    """Return the bound on all feasible laws that a whole certificate proves."""
+    for knot in knots:
+        _check_form(knot, problem.constraints.floor.size)
+    plain = plain_bound(problem, alpha, side)
+    if not knots:
+        return plain
+    if side == "upper":
+        return min(plain, *(upper_knot_bound(problem, alpha, knot) for knot in knots))
+    return max(plain, _cover_bound(problem, alpha, knots))
+
+
+def _cover_bound(problem: Problem, alpha: float, knots: Sequence[Knot]) -> float:
+    """Bound val before the first knot, from each knot to the next, and after the last."""
+    losses, first, last = centred(problem), knots[0].t, knots[-1].t
+    if any(left.t > right.t for left, right in pairwise(knots)):
+        raise CertificateError(f"the knots are out of order: {[knot.t for knot in knots]}")
+    # val(t) is at least (mean - alpha t) / (1 - alpha) and at least t. Its minimum is at a total.
+    below = losses.sorted[losses.sorted < first]
+    above = losses.sorted[losses.sorted > last]
+    bound = min(
+        (losses.mean - alpha * below.max(initial=-inf)) / (1 - alpha), above.min(initial=inf)
+    )
+    surfaces = ((knot.t, lower_surface(problem, alpha, knot)) for knot in [*knots, knots[-1]])
+    for (left, on_left), (right, on_right) in pairwise(surfaces):
+        bound = min(bound, stretch_bound(losses, alpha, (left, right), (on_left, on_right)))
+    return float(bound)
+
+
+def _check_form(knot: Knot, row_count: int) -> None:
+    rows, multipliers = knot.rows, knot.multipliers
+    if rows.ndim != 1 or rows.shape != multipliers.shape or rows.dtype.kind != "i":
+        raise CertificateError("a knot must hold one multiplier for each of its whole-number rows")
+    if len(rows) and not 0 <= rows.min() <= rows.max() < row_count:
+        raise CertificateError(f"a knot names a row outside 0 to {row_count - 1}")
+    if not (np.abs(multipliers) < 1e250).all() or not abs(knot.t) < 1e250:
+        raise CertificateError("a knot holds a multiplier or a threshold that is not finite")

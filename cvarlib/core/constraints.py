@@ -1,0 +1,113 @@
+"""The feasible set: laws p >= 0 on the grid with floor <= A p <= ceiling.
+
+Each row of A is the mass of one orthant. The rows come in one or two families, each shaped like
+the grid: first P(X <= x), then, if it is bounded too, P(X >= x). Marginals and total mass are
+cdf rows whose floor equals their ceiling.
+"""
+
+from dataclasses import dataclass
+from math import fsum
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.grid import EPSILON, Array, Indices
+
+# By how much a law's orthant masses may miss their bounds, and its marginals their weights
+# (relatively). Equalities cannot hold exactly in floating point.
+FEASIBILITY = 1e-9
+
+# A row this narrow is an equality that rounding has split.
+PINNED = 16 * EPSILON
+
+# Bounds that no probability can touch.
+NO_FLOOR, NO_CEILING = -1.0, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """`floor` and `ceiling` have shape (families, *grid); `weights` holds the marginals."""
+
+    weights: tuple[Array, ...]
+    floor: Array
+    ceiling: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.floor.shape[1:]
+
+    @property
+    def has_survival(self) -> bool:
+        return len(self.floor) == 2
+
+    @property
+    def pinned(self) -> np.ndarray:
+        """Mark the rows that are equalities."""
+        return self.ceiling - self.floor <= PINNED
+
+    def masses(self, pmf: Array) -> Array:
+        """Return A p, shaped like `floor`."""
+        if self.has_survival:
+            return np.stack([grid.cdf(pmf), grid.survival(pmf)])
+        return grid.cdf(pmf)[None]
+
+    def prices(self, rows: Indices, multipliers: Array) -> Array:
+        """Return A' y on the grid, where y is `multipliers` at the flat positions `rows`."""
+        dense = np.bincount(rows, multipliers, self.floor.size).astype(float, copy=False)
+        dense = dense.reshape(self.floor.shape)
+        axes = range(len(self.shape))
+        prices = grid.accumulate(dense[0], axes, backwards=True)
+        return prices + grid.accumulate(dense[1], axes) if self.has_survival else prices
+
+    def dual_surface(self, cost: Array, rows: Indices, multipliers: Array) -> Array:
+        """Return F on the grid with cost . p >= F . p for every feasible p, whatever y is.
+
+        cost . p = y . A p + (cost - A' y) . p, and the first term is at least its value at the
+        floor (y > 0) or the ceiling (y < 0). So the least entry of F bounds cost . p from below.
+        """
+        limits = np.where(multipliers > 0, self.floor.flat[rows], self.ceiling.flat[rows])
+        # A price passes through at most sum(shape) additions, so huge multipliers prove nothing.
+        rounding = EPSILON * (sum(self.shape) / 2 + 8) * np.abs(multipliers).sum()
+        paid = fsum((multipliers * limits).tolist()) - rounding
+        return cost - self.prices(rows, multipliers) + paid
+
+    def fault(self, pmf: Array) -> str | None:
+        """Say why `pmf` is not a feasible law, or return None if it is one."""
+        if pmf.shape != self.shape:
+            return f"it has shape {pmf.shape}, but the grid has shape {self.shape}"
+        if not pmf.min() >= 0:
+            return f"it has the probability {pmf.min():g}"
+        for axis, weights in enumerate(self.weights):
+            error = np.abs(grid.margin(pmf, axis) - weights)
+            if not (error <= FEASIBILITY * weights + 4 * EPSILON).all():
+                return f"the marginal of risk {axis} is off by {error.max():.3g}"
+        masses = self.masses(pmf)
+        excess = np.maximum(self.floor - masses, masses - self.ceiling)
+        if excess.max() > FEASIBILITY:
+            family, *point = map(int, np.unravel_index(excess.argmax(), excess.shape))
+            return (
+                f"its {('cdf', 'survival function')[family]} is out of bounds "
+                f"by {excess.max():.3g} at grid point {tuple(point)}"
+            )
+        return None
+
+    def feasible_law(self, nearly: Array) -> Array | None:
+        """Clear a solver's rounding from a law. Return None if that does not make it feasible."""
+        if not np.isfinite(nearly).all():
+            return None
+        pmf = grid.fit_marginals(nearly, self.weights)
+        return None if self.fault(pmf) else pmf
+
+    def split_tail(self, alpha: float) -> "Constraints":
+        """Return the constraints on (tail, body), where tail + body is feasible.
+
+        The tail has mass 1 - alpha. This is the same kind of set, with one more risk in front:
+        an indicator of being in the body, on whose dependence nothing is assumed.
+        """
+        shape = (len(self.floor), 2, *self.shape)
+        floor, ceiling = np.full(shape, NO_FLOOR), np.full(shape, NO_CEILING)
+        for split, whole in ((floor, self.floor), (ceiling, self.ceiling)):
+            split[0, 0].flat[-1] = 1 - alpha
+            split[0, 1] = whole[0]
+            split[1:, 0] = whole[1:]
+        return Constraints((np.array([1 - alpha, alpha]), *self.weights), floor, ceiling)

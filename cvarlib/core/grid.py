@@ -1,0 +1,94 @@
+"""Cumulative sums and differences on the grid of atoms. Axis k is risk k."""
+
+from collections.abc import Iterable, Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def outer(operation: np.ufunc, vectors: Sequence[Array]) -> Array:
+    """Combine one vector a risk into a grid.
+
+    >>> outer(np.add, [np.array([0, 10]), np.array([1, 2])])
+    array([[ 1,  2],
+           [11, 12]])
+    """
+    return reduce(operation.outer, vectors)
+
+
+def accumulate(grid: Array, axes: Iterable[int], *, backwards: bool = False) -> Array:
+    """Overwrite `grid` with its cumulative sums along `axes`, and return it."""
+    for axis in axes:
+        slices = np.moveaxis(grid, axis, 0)[:: -1 if backwards else 1]
+        # Adding whole slices is several times faster than NumPy's strided cumsum.
+        if slices[0].size >= 300:
+            for index in range(1, len(slices)):
+                slices[index] += slices[index - 1]
+        else:
+            np.cumsum(slices, axis=0, out=slices)
+    return grid
+
+
+def cdf(pmf: Array) -> Array:
+    """Return P(X <= x) at every grid point x.
+
+    >>> cdf(np.array([[1, 2], [3, 4]]))
+    array([[ 1,  3],
+           [ 4, 10]])
+    """
+    return accumulate(pmf.copy(), range(pmf.ndim))
+
+
+def survival(pmf: Array) -> Array:
+    """Return P(X >= x) at every grid point x. This is also the adjoint of `cdf`.
+
+    >>> survival(np.array([[1, 2], [3, 4]]))
+    array([[10,  6],
+           [ 7,  4]])
+    """
+    return accumulate(pmf.copy(), range(pmf.ndim), backwards=True)
+
+
+def difference(cumulative: Array) -> Array:
+    """Invert `cdf`. The result has a negative entry unless `cumulative` is a true cdf."""
+    for axis in range(cumulative.ndim):
+        cumulative = np.diff(cumulative, axis=axis, prepend=0)
+    return cumulative
+
+
+def margin(pmf: Array, axis: int) -> Array:
+    """Return the weights of one risk under a joint law."""
+    return pmf.sum(axis=tuple(other for other in range(pmf.ndim) if other != axis))
+
+
+def along(vector: Array, axis: int, ndim: int) -> Array:
+    """Shape a vector so that it broadcasts along one axis of the grid."""
+    return vector.reshape([-1 if other == axis else 1 for other in range(ndim)])
+
+
+def levels(weights: Array) -> Array:
+    """Return cumulative weights that end in exactly 1."""
+    sums = np.cumsum(weights, dtype=np.longdouble)
+    return (sums / sums[-1]).astype(float)
+
+
+def fit_marginals(pmf: Array, weights: Sequence[Array]) -> Array:
+    """Move a nearly feasible law, by about its error, to one with the right marginals.
+
+    Slices with too much mass are scaled down; what is then missing is added independently.
+    """
+    pmf = np.maximum(pmf, 0)
+    for axis, wanted in enumerate(weights):
+        pmf *= along(wanted / np.maximum(margin(pmf, axis), wanted), axis, pmf.ndim)
+    missing = [np.maximum(wanted - margin(pmf, axis), 0) for axis, wanted in enumerate(weights)]
+    # Rounding can leave one risk short and another not. The short one must still be filled.
+    for axis, short in enumerate(missing):
+        missing[axis] = short + EPSILON * weights[axis]
+    total = max(short.sum() for short in missing)
+    return pmf + total * outer(np.multiply, [short / short.sum() for short in missing])

@@ -1,0 +1,132 @@
+"""A bound, with the law that attains it and the certificate that no law does much better."""
+
+from dataclasses import dataclass
+from html import escape
+from math import inf, isnan, nan
+
+from cvarlib.core.certificate import Knot, Side, proved_bound
+from cvarlib.core.errors import CertificateError
+from cvarlib.core.grid import EPSILON, Array
+from cvarlib.core.problem import Problem, centred
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bound:
+    """The least or greatest CVaR of a problem. Losses are positive; alpha is the confidence level.
+
+    `pmf` is a feasible law, shaped like the grid, with CVaR `value` and VaR `t`. The sharp bound
+    of the discrete problem lies in `bracket`: one end is attained by `pmf`, and `certificate`
+    proves the other. If the work was cut short before any law was found, `pmf` is None and
+    `value` and `t` are NaN.
+
+    >>> from cvarlib import Marginal, independence, lower_bound
+    >>> coins = Problem([Marginal([0, 1])] * 3, lower=independence)
+    >>> low = lower_bound(coins, alpha=0.75)
+    >>> round(low.value, 6), low.certified
+    (2.5, True)
+    >>> low.verify()
+    True
+    """
+
+    problem: Problem
+    alpha: float
+    side: Side
+    value: float
+    bracket: tuple[float, float]
+    t: float
+    pmf: Array | None
+    certificate: tuple[Knot, ...]
+    rtol: float
+    method: str
+    solver: str
+    lp_count: int
+    seconds: float
+
+    @property
+    def gap(self) -> float:
+        """The bracket's width, relative to the size of the bound (see `magnitude`)."""
+        origin = centred(self.problem).origin
+        # Adding the origin back costs a few units in the last place, which no search can mend.
+        width = self.bracket[1] - self.bracket[0] - 8 * EPSILON * abs(origin)
+        if self.pmf is None:
+            return inf
+        return width / magnitude(self.value - origin, origin) if width > 0 else 0.0
+
+    @property
+    def certified(self) -> bool:
+        """Whether the bracket closed to `rtol`."""
+        return bool(self.gap <= self.rtol)
+
+    def verify(self) -> bool:
+        """Check the law and the bracket again with NumPy alone.
+
+        Return True, or raise `CertificateError`.
+        """
+        if self.side not in ("lower", "upper") or not 0 < self.alpha < 1:
+            raise CertificateError(f"there is no {self.side!r} bound at alpha {self.alpha!r}")
+        if self.pmf is not None and (fault := self.problem.constraints.fault(self.pmf)):
+            raise CertificateError(f"the law is not feasible: {fault}")
+        value, t, (low, high) = evaluate(
+            self.problem, self.alpha, self.side, self.pmf, self.certificate
+        )
+        # Another machine may round sums differently.
+        origin = centred(self.problem).origin
+        slack = 1e-12 * (high - origin) + 2 * EPSILON * abs(origin)
+        for name, stated, actual in (("CVaR", self.value, value), ("VaR", self.t, t)):
+            if not (abs(stated - actual) <= slack or (isnan(stated) and isnan(actual))):
+                raise CertificateError(f"the law's {name} is {actual!r}, not {stated!r}")
+        if not (self.bracket[0] <= low + slack and high - slack <= self.bracket[1]):
+            raise CertificateError(
+                f"the law and certificate prove the bracket {(low, high)}, not {self.bracket}"
+            )
+        return True
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        verdict = "certified" if self.certified else "NOT certified"
+        title = f"{self.side.capitalize()} bound on CVaR at confidence level {self.alpha}"
+        return f"{title} (losses are positive)", {
+            "value": f"{self.value:.10g}" if self.pmf is not None else "no feasible law found yet",
+            "bracket": f"[{self.bracket[0]:.10g}, {self.bracket[1]:.10g}]",
+            "status": f"{verdict} to a relative gap of {self.rtol:g}",
+            "VaR": f"{self.t:.10g}",
+            "method": f"{self.method}, solver: {self.solver}",
+        }
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        return "\n".join([title, *(f"  {name:<8} {text}" for name, text in rows.items())])
+
+    def _repr_html_(self) -> str:
+        title, rows = self._summary()
+        body = "".join(
+            f'<tr><th>{name}</th><td style="text-align:left">{escape(text)}</td></tr>'
+            for name, text in rows.items()
+        )
+        return f'<table><tr><th colspan="2">{escape(title)}</th></tr>{body}</table>'
+
+
+def magnitude(excess: float, origin: float) -> float:
+    """Return the size against which a gap is measured, for the CVaR `origin + excess`.
+
+    It is the CVaR's absolute value, with two amendments. It is at most `excess`, so that adding a
+    constant to the losses buys no slack; and at least a thousandth of it, so that zero certifies.
+    """
+    return max(min(abs(origin + excess), excess), excess / 1000, 1e-300)
+
+
+def evaluate(
+    problem: Problem, alpha: float, side: Side, pmf: Array | None, certificate: tuple[Knot, ...]
+) -> tuple[float, float, tuple[float, float]]:
+    """Return the CVaR and VaR of a feasible law, and the bracket that it and a certificate give."""
+    losses = centred(problem)
+    proved = proved_bound(problem, alpha, side, certificate)
+    if pmf is None:
+        t = value = nan
+        other_end = losses.comonotone_cvar(alpha) if side == "lower" else losses.mean
+    else:
+        t, value = losses.tail(pmf, alpha)
+        other_end = value
+    low, high = sorted([proved, other_end])
+    rounding = 64 * EPSILON * high / (1 - alpha) + 2 * EPSILON * abs(losses.origin)
+    bracket = (losses.origin + (low - rounding), losses.origin + (high + rounding))
+    return losses.origin + value, losses.origin + t, (float(bracket[0]), float(bracket[1]))

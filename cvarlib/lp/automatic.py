@@ -1,0 +1,50 @@
+"""The default engine: HiGHS on small grids, else the interior-point engine backed by HiGHS."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from math import prod
+
+from cvarlib.core.constraints import Constraints
+from cvarlib.core.errors import SolverError
+from cvarlib.core.grid import Array
+from cvarlib.lp.engine import Engine, Estimate
+from cvarlib.lp.highs import highs_engine
+from cvarlib.lp.interior.engine import InteriorEngine
+
+# In non-zeros of the sparse form: where HiGHS stops being the faster, and being of any use.
+HIGHS_WINS = 5_000
+HIGHS_COPES = 100_000
+
+
+def non_zeros(shape: tuple[int, ...]) -> int:
+    return prod(2 * size - 1 for size in shape)
+
+
+def default_solver(shape: tuple[int, ...]) -> str:
+    return "highs" if non_zeros(shape) <= HIGHS_WINS else "interior"
+
+
+class BackedInteriorEngine:
+    """When the interior-point engine stalls, HiGHS takes over that LP if it is small enough.
+
+    Otherwise the estimates just end, and the search reports the bracket that they prove.
+    """
+
+    def __init__(self, constraints: Constraints, deadline: float) -> None:
+        self._constraints, self._deadline = constraints, deadline
+        self._interior = InteriorEngine(constraints, deadline)
+
+    @cached_property
+    def _highs(self) -> Engine:
+        return highs_engine(self._constraints, self._deadline)
+
+    def estimates(
+        self, cost: Array, tolerance: float, near: Estimate | None = None
+    ) -> Iterator[Estimate]:
+        with suppress(SolverError):
+            yield from self._interior.estimates(cost, tolerance, near)
+            return
+        if non_zeros(self._constraints.shape) <= HIGHS_COPES:
+            with suppress(SolverError):
+                yield from self._highs.estimates(cost, tolerance)

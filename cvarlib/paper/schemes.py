@@ -1,0 +1,160 @@
+"""The value functions, and the two schemes of Section 3.4 that minimise them over t."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cvarlib.core.certificate import Knot, Side
+from cvarlib.core.checks import check_alpha, check_choice, check_positive, finite_array
+from cvarlib.core.grid import Array
+from cvarlib.core.problem import Problem
+from cvarlib.lp.engine import Estimate, Solver
+from cvarlib.paper.routes import Route
+from cvarlib.search.record import Record
+from cvarlib.search.upper import offer_upper_knot
+
+
+class Tangent(NamedTuple):
+    """val(t), and the slope that the optimal law gives to the right of t."""
+
+    t: float
+    value: float
+    slope: float
+    found: Estimate
+
+
+class ValueFunction:
+    """val(t) = t + min (or max) of E (Z - t)+ / (1 - alpha), measured from the least total."""
+
+    def __init__(self, record: Record, solver: Solver) -> None:
+        self._record, self._sign = record, 1 if record.side == "lower" else -1
+        self._engine = solver(record.problem.constraints, record.deadline)
+        self._last: Estimate | None = None
+
+    def __call__(self, t: float) -> Tangent:
+        """Raise `TimeoutError` if the LP gives no answer in time."""
+        record, totals, found = self._record, self._record.losses.totals, None
+        premium = record.losses.premium(t, record.alpha)
+        cost = self._sign * premium
+        for estimate in record.solve(self._engine, cost, record.allowed / 10, self._last):
+            found = self._last = estimate
+        if found is None:
+            raise TimeoutError(f"the LP at t = {t:g} gave no answer")
+        slope = 1 - found.pmf[totals > t].sum() / (1 - record.alpha)
+        return Tangent(t, t + float(np.vdot(premium, found.pmf)), float(slope), found)
+
+
+def value_function(
+    problem: Problem, alpha: float, t: ArrayLike, side: Side = "lower", solver: Route | None = None
+) -> Array:
+    """Return val(t) = t + min_p E_p (Z - t)+ / (1 - alpha) of (3.1), in the shape of `t`.
+
+    With `side="upper"` the minimum becomes the maximum of Proposition 4.1.
+
+    >>> from cvarlib import Marginal
+    >>> value_function(Problem([Marginal([0, 1])] * 2), 0.5, [0, 1, 2]).round(6)
+    array([2., 1., 2.])
+    """
+    record = _bare_record(problem, alpha, side)
+    val, origin = ValueFunction(record, solver or Route()), record.losses.origin
+    points = finite_array(t, "t") - origin
+    return origin + np.reshape([val(point).value for point in points.flat], points.shape)
+
+
+def naive(record: Record, solver: Solver) -> None:
+    """Evaluate val at every distinct total, which is enough by Proposition 3.1."""
+    val = ValueFunction(record, solver)
+    with suppress(TimeoutError):
+        for t in np.unique(record.losses.sorted).tolist():
+            found = val(t).found
+            record.offer(found.pmf)
+            record.certificate += (Knot(t, found.rows, found.multipliers),)
+
+
+@dataclass(frozen=True)
+class Epigraph:
+    """The scheme of Section 3.4.2 as published, to be passed as `method=`.
+
+    It narrows an interval whose ends have slopes of opposite sign. `step` is "tangent" (to where
+    the two tangents meet, as in the paper's listing) or "midpoint" (as in its prose). It stops
+    when the tangents promise no more than `epsilon`, in units of loss; None takes it from `rtol`.
+
+    For the upper bound val is convex and the scheme is right. For the lower bound it may stop at
+    a local minimum, so its LPs add nothing to the bracket.
+
+    >>> from cvarlib import Marginal, independence, upper_bound
+    >>> coins = Problem([Marginal([0, 1])] * 3, lower=independence)
+    >>> round(upper_bound(coins, 0.25, method=Epigraph("midpoint", 1e-9)).value, 6)
+    2.0
+    """
+
+    step: str = "tangent"
+    epsilon: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice(self.step, "step", ("tangent", "midpoint"))
+        if self.epsilon is not None:
+            check_positive(self.epsilon, "epsilon")
+
+    def __str__(self) -> str:
+        return "epigraph"
+
+    def __call__(self, record: Record, solver: Solver) -> None:
+        visited = list(self._walk(record, solver))
+        if not visited:
+            return
+        best = min(visited, key=lambda point: point.value)
+        record.offer(best.found.pmf)
+        if record.side == "upper":
+            offer_upper_knot(record, Knot(best.t, best.found.rows, best.found.multipliers))
+            record.offer(_balanced_law(visited))
+
+    def trace(self, problem: Problem, alpha: float, side: Side = "lower") -> Array:
+        """Return a row (t, val(t), slope) for each LP in turn. The paper reports the least val.
+
+        >>> from cvarlib import Marginal
+        >>> Epigraph().trace(Problem([Marginal([0, 1])] * 2), 0.5)[:, :2].min(axis=0).round(6)
+        array([0., 1.])
+        """
+        record = _bare_record(problem, alpha, side)
+        origin = record.losses.origin
+        return np.array([point[:3] for point in self._walk(record, Route())]) + [origin, origin, 0]
+
+    def _walk(self, record: Record, solver: Solver) -> Iterator[Tangent]:
+        val = ValueFunction(record, solver)
+        with suppress(TimeoutError):
+            yield (left := val(0.0))
+            yield (right := val(float(record.losses.sorted[-1])))
+            while left.slope <= 0 < right.slope:
+                rise = left.value - right.value + right.slope * right.t - left.slope * left.t
+                meet = rise / (right.slope - left.slope)
+                promise = min(-left.slope * (meet - left.t), right.slope * (right.t - meet))
+                t = meet if self.step == "tangent" else (left.t + right.t) / 2
+                epsilon = self.epsilon or record.allowed_at(min(left.value, right.value)) / 10
+                if promise <= epsilon or not left.t < t < right.t:
+                    return
+                yield (point := val(t))
+                left, right = (point, right) if point.slope <= 0 else (left, point)
+
+
+def _balanced_law(visited: list[Tangent]) -> Array:
+    """Mix the laws at the last interval's ends so that their slopes cancel.
+
+    The mixture's CVaR is then at least the height at which the two tangents meet.
+    """
+    falling = [point for point in visited if point.slope <= 0]
+    rising = [point for point in visited if point.slope > 0]
+    if not (falling and rising):
+        return visited[0].found.pmf
+    left, right = falling[-1], rising[-1]
+    share = right.slope / (right.slope - left.slope)
+    return share * left.found.pmf + (1 - share) * right.found.pmf
+
+
+def _bare_record(problem: Problem, alpha: float, side: Side) -> Record:
+    check_choice(side, "side", ("lower", "upper"))
+    return Record(problem, check_alpha(alpha), side, rtol=1e-9)

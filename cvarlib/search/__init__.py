@@ -1,0 +1,1 @@
+"""From LPs to bounds on CVaR. Nothing here knows a particular solver."""

@@ -1,0 +1,106 @@
+"""The best law and the best proof found so far."""
+
+import time
+from collections.abc import Callable, Iterator
+from math import inf
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.certificate import Knot, Side, plain_bound
+from cvarlib.core.grid import Array
+from cvarlib.core.problem import Problem, centred
+from cvarlib.core.result import Bound, evaluate, magnitude
+from cvarlib.lp.engine import Engine, Estimate
+
+
+class Record:
+    """The state that every method shares. Its numbers are measured from the least total.
+
+    `value` and `t` are the CVaR and VaR of `pmf`, the best law that has passed the feasibility
+    check. `proved` is the bound that `certificate` gives.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        alpha: float,
+        side: Side,
+        rtol: float,
+        started: float = 0.0,
+        deadline: float = inf,
+        show: Callable[[int, float], None] = lambda lp_count, gap: None,
+    ) -> None:
+        self.problem, self.alpha, self.side, self.rtol = problem, alpha, side, rtol
+        self._started, self.deadline, self._show = started, deadline, show
+        self.losses = centred(problem)
+        self.pmf: Array | None = None
+        self.value = self.losses.comonotone_cvar(alpha) if side == "lower" else self.losses.mean
+        self.t = self.losses.mean
+        self.certificate: tuple[Knot, ...] = ()
+        self.proved = plain_bound(problem, alpha, side)
+        self.lp_count = 0
+
+    @property
+    def allowed(self) -> float:
+        return self.allowed_at(self.value)
+
+    def allowed_at(self, value: float) -> float:
+        """Return the absolute gap to aim for. The tenth that it leaves is for rounding."""
+        return 0.9 * self.rtol * magnitude(value, self.losses.origin)
+
+    @property
+    def closed(self) -> bool:
+        return self.pmf is not None and abs(self.value - self.proved) <= self.allowed
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self.deadline
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """Where the VaR of a law with a lower CVaR must lie, given the mean."""
+        return max((self.losses.mean - (1 - self.alpha) * self.value) / self.alpha, 0), self.value
+
+    def offer(self, nearly: Array) -> None:
+        """Keep a law if it is feasible and the best so far."""
+        pmf = self.problem.constraints.feasible_law(nearly)
+        if pmf is None:
+            return
+        t, value = self.losses.tail(pmf, self.alpha)
+        if self.pmf is None or (value < self.value if self.side == "lower" else value > self.value):
+            self.pmf, self.t, self.value = pmf, t, value
+
+    def offer_plain_laws(self) -> None:
+        """Try the laws that need no LP: the two bounds themselves, and independence."""
+        constraints = self.problem.constraints
+        extremes = [constraints.floor[0], constraints.ceiling[0]]
+        for cdf in extremes if self.side == "lower" else reversed(extremes):
+            if not self.closed and (pmf := grid.difference(cdf)).min() > -1e-9:
+                self.offer(pmf)
+        if not self.closed:
+            self.offer(grid.outer(np.multiply, constraints.weights))
+
+    def solve(
+        self, engine: Engine, cost: Array, tolerance: float, near: Estimate | None = None
+    ) -> Iterator[Estimate]:
+        """Pass on an engine's estimates, counting the LP and showing the progress."""
+        if self.out_of_time:
+            return
+        self.lp_count += 1
+        for estimate in engine.estimates(cost, tolerance, near):
+            self.show_progress()
+            yield estimate
+
+    def show_progress(self) -> None:
+        gap = abs(self.value - self.proved) / magnitude(self.value, self.losses.origin)
+        self._show(self.lp_count, gap)
+
+    def result(self, method: str, solver: str) -> Bound:
+        stated = self.problem, self.alpha, self.side
+        value, t, bracket = evaluate(*stated, self.pmf, self.certificate)
+        self.proved = bracket[self.side == "upper"] - self.losses.origin
+        self.show_progress()
+        found = value, bracket, t, self.pmf, self.certificate
+        seconds = time.monotonic() - self._started
+        return Bound(*stated, *found, self.rtol, method, solver, self.lp_count, seconds)

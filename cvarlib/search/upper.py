@@ -1,0 +1,36 @@
+"""The upper bound is one LP: split a law into tail and body, and maximise the tail's mean."""
+
+import numpy as np
+
+from cvarlib.core.certificate import Knot, upper_knot_bound
+from cvarlib.lp.engine import Estimate, Solver
+from cvarlib.search.record import Record
+
+
+def maximise_tail(record: Record, solver: Solver) -> None:
+    """Improve `record` until its gap closes, its time is up or the engine can do no better."""
+    totals = record.losses.totals
+    engine = solver(record.problem.constraints.split_tail(record.alpha), record.deadline)
+    cost = np.stack([-totals / (1 - record.alpha), np.zeros(totals.shape)])
+    for estimate in record.solve(engine, cost, record.allowed / 10):
+        if estimate.feasible:
+            record.offer(estimate.pmf.sum(axis=0))
+        offer_upper_knot(record, _knot(estimate, totals.size, record.alpha))
+        if record.closed:
+            return
+
+
+def offer_upper_knot(record: Record, knot: Knot) -> None:
+    """Keep multipliers if they prove the least upper bound so far."""
+    if (bound := upper_knot_bound(record.problem, record.alpha, knot)) < record.proved:
+        record.proved, record.certificate = bound, (knot,)
+
+
+def _knot(estimate: Estimate, cells: int, alpha: float) -> Knot:
+    """Restate multipliers on the split constraints. The price of the tail's mass gives t."""
+    block, position = np.divmod(estimate.rows, cells)
+    price = float(estimate.multipliers[estimate.rows == cells - 1].sum())
+    # Block 1 holds the whole law's cdf, and block 2 its survival function.
+    whole = (block == 1) | (block == 2)
+    rows = (block[whole] - 1) * cells + position[whole]
+    return Knot(-price * (1 - alpha), rows, estimate.multipliers[whole])
