@@ -42,18 +42,19 @@ def lower_surface(problem: Problem, alpha: float, knot: Knot) -> Array:
 
 
 def stretch_bound(
-    losses: Centred, alpha: float, ends: tuple[float, float], surfaces: tuple[Array, Array]
+    losses: Centred, alpha: float, first: tuple[float, Array], second: tuple[float, Array]
 ) -> float:
-    """Return a number below val(t) for all t between two knots, from their surfaces.
+    """Return a number below val(t) for all t between two knots, each given as (t, surface).
 
     Interpolating the multipliers gives a surface for each such t. Each of its entries is linear
     in t, apart from one kink where t passes the cell's own total.
     """
-    (left, right), inside = ends, losses.between(*ends)
+    (left, on_left), (right, on_right) = first, second
+    inside = losses.between(left, right)
     share = (losses.sorted[inside] - left) / (right - left)
-    chord = (1 - share) * surfaces[0][inside] + share * surfaces[1][inside]
+    chord = (1 - share) * on_left[inside] + share * on_right[inside]
     at_kinks = chord - share * (1 - share) * (right - left) / (1 - alpha)
-    return float(min(surfaces[0].min(), surfaces[1].min(), at_kinks.min(initial=inf)))
+    return float(min(on_left.min(), on_right.min(), at_kinks.min(initial=inf)))
 
 
 def upper_knot_bound(problem: Problem, alpha: float, knot: Knot) -> float:
@@ -106,9 +107,7 @@ def _cover_bound(problem: Problem, alpha: float, knots: Sequence[Knot]) -> float
         (losses.mean - alpha * below.max(initial=-inf)) / (1 - alpha), above.min(initial=inf)
     )
     surfaces = ((knot.t, lower_surface(problem, alpha, knot)) for knot in [*knots, knots[-1]])
-    for (left, on_left), (right, on_right) in pairwise(surfaces):
-        bound = min(bound, stretch_bound(losses, alpha, (left, right), (on_left, on_right)))
-    return float(bound)
+    return float(min(bound, *(stretch_bound(losses, alpha, *ends) for ends in pairwise(surfaces))))
 
 
 def _check_form(knot: Knot, row_count: int) -> None:

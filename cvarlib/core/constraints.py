@@ -71,6 +71,11 @@ class Constraints:
         paid = fsum((multipliers * limits).tolist()) - rounding
         return cost - self.prices(rows, multipliers) + paid
 
+    def excess(self, pmf: Array) -> Array:
+        """Return by how much each row is out of bounds, negative if it is within them."""
+        masses = self.masses(pmf)
+        return np.maximum(self.floor - masses, masses - self.ceiling)
+
     def fault(self, pmf: Array) -> str | None:
         """Say why `pmf` is not a feasible law, or return None if it is one."""
         if pmf.shape != self.shape:
@@ -81,8 +86,7 @@ class Constraints:
             error = np.abs(grid.margin(pmf, axis) - weights)
             if not (error <= FEASIBILITY * weights + 4 * EPSILON).all():
                 return f"the marginal of risk {axis} is off by {error.max():.3g}"
-        masses = self.masses(pmf)
-        excess = np.maximum(self.floor - masses, masses - self.ceiling)
+        excess = self.excess(pmf)
         if excess.max() > FEASIBILITY:
             family, *point = map(int, np.unravel_index(excess.argmax(), excess.shape))
             return (

@@ -21,7 +21,7 @@ def independence(u: ArrayLike) -> Array:
     >>> float(independence([0.5, 0.25]))
     0.125
     """
-    return np.prod(u, axis=-1)
+    return np.asarray(u).prod(axis=-1)
 
 
 def comonotone(u: ArrayLike) -> Array:

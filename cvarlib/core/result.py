@@ -5,6 +5,7 @@ from html import escape
 from math import inf, isnan, nan
 
 from cvarlib.core.certificate import Knot, Side, proved_bound
+from cvarlib.core.constraints import PINNED
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.grid import EPSILON, Array
 from cvarlib.core.problem import Problem, centred
@@ -114,6 +115,16 @@ def magnitude(excess: float, origin: float) -> float:
     return max(min(abs(origin + excess), excess), excess / 1000, 1e-300)
 
 
+def doubt(problem: Problem, alpha: float, side: Side, pmf: Array) -> float:
+    """Return what to add to a law's CVaR so that it gains nothing from being slightly infeasible.
+
+    The mass by which it misses its bounds is charged as if it moved across all totals.
+    """
+    stray_mass = max(float(problem.constraints.excess(pmf).max()) - PINNED, 0)
+    charge = stray_mass * float(centred(problem).sorted[-1]) / (1 - alpha)
+    return charge if side == "lower" else -charge
+
+
 def evaluate(
     problem: Problem, alpha: float, side: Side, pmf: Array | None, certificate: tuple[Knot, ...]
 ) -> tuple[float, float, tuple[float, float]]:
@@ -125,7 +136,7 @@ def evaluate(
         other_end = losses.comonotone_cvar(alpha) if side == "lower" else losses.mean
     else:
         t, value = losses.tail(pmf, alpha)
-        other_end = value
+        other_end = value + doubt(problem, alpha, side, pmf)
     low, high = sorted([proved, other_end])
     rounding = 64 * EPSILON * high / (1 - alpha) + 2 * EPSILON * abs(losses.origin)
     bracket = (losses.origin + (low - rounding), losses.origin + (high + rounding))

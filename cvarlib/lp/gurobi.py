@@ -72,4 +72,4 @@ class Gurobi:
                 raise InfeasibleError()
             rows = np.concatenate([rows for _, rows, _ in self._rows])
             duals = np.bincount(rows, self._model.getAttr("Pi"), self._program.matrix.shape[0])
-            return Solution(self._x.X, duals, self._x.RC)
+            return Solution(self._x.X, duals.astype(float), self._x.RC)

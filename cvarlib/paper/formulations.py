@@ -31,8 +31,8 @@ class VerbatimFormulation:
             ],
             format="csr",
         )
-        limits = constraints.floor.ravel(), constraints.ceiling.ravel(), *constraints.weights, [1]
-        right_side, columns = self._scale * np.concatenate(limits), matrix.shape[1]
+        limits = constraints.floor.ravel(), constraints.ceiling.ravel(), *constraints.weights
+        right_side, columns = self._scale * np.r_[*limits, 1], matrix.shape[1]
         self.program = Program(
             matrix, right_side, right_side, np.zeros(columns), np.full(columns, np.inf)
         )

@@ -122,7 +122,8 @@ class Epigraph:
         """
         record = _bare_record(problem, alpha, side)
         origin = record.losses.origin
-        return np.array([point[:3] for point in self._walk(record, Route())]) + [origin, origin, 0]
+        points = self._walk(record, Route())
+        return np.array([(origin + point.t, origin + point.value, point.slope) for point in points])
 
     def _walk(self, record: Record, solver: Solver) -> Iterator[Tangent]:
         val = ValueFunction(record, solver)

@@ -108,7 +108,8 @@ class LowerSearch:
         length = stride.plan(direction * (record.t - last), record.value - self._target)
         ahead = atoms[self._direction * (atoms - last) > 0][::direction]
         reach = min(length, abs(stop - last))
-        return float(ahead[max(np.searchsorted(np.abs(ahead - last), reach, "right") - 1, 0)])
+        within = int(np.searchsorted(np.abs(ahead - last), reach, "right"))
+        return float(ahead[max(within - 1, 0)])
 
     def _link(
         self, t: float, last_t: float, last_surface: Array | None, stride: Stride
@@ -157,9 +158,8 @@ class LowerSearch:
         nothing = np.zeros(0, np.int64), np.zeros(0)
         knot = Knot(float(t), *((found.rows, found.multipliers) if found else nothing))
         surface = lower_surface(self._record.problem, self._alpha, knot)
-        surfaces = (surface if last_surface is None else last_surface, surface)[:: self._direction]
-        ends = (last_t, t)[:: self._direction]
-        return stretch_bound(self._losses, self._alpha, ends, surfaces), knot, surface
+        ends = [(last_t, surface if last_surface is None else last_surface), (t, surface)]
+        return stretch_bound(self._losses, self._alpha, *ends[:: self._direction]), knot, surface
 
     def _learn(
         self, found: Estimate, t: float, length: float, saved: float, stride: Stride

@@ -10,7 +10,7 @@ from cvarlib.core import grid
 from cvarlib.core.certificate import Knot, Side, plain_bound
 from cvarlib.core.grid import Array
 from cvarlib.core.problem import Problem, centred
-from cvarlib.core.result import Bound, evaluate, magnitude
+from cvarlib.core.result import Bound, doubt, evaluate, magnitude
 from cvarlib.lp.engine import Engine, Estimate
 
 
@@ -68,6 +68,7 @@ class Record:
         if pmf is None:
             return
         t, value = self.losses.tail(pmf, self.alpha)
+        value += doubt(self.problem, self.alpha, self.side, pmf)
         if self.pmf is None or (value < self.value if self.side == "lower" else value > self.value):
             self.pmf, self.t, self.value = pmf, t, value
 
@@ -97,10 +98,23 @@ class Record:
         self._show(self.lp_count, gap)
 
     def result(self, method: str, solver: str) -> Bound:
-        stated = self.problem, self.alpha, self.side
-        value, t, bracket = evaluate(*stated, self.pmf, self.certificate)
+        value, t, bracket = evaluate(
+            self.problem, self.alpha, self.side, self.pmf, self.certificate
+        )
         self.proved = bracket[self.side == "upper"] - self.losses.origin
         self.show_progress()
-        found = value, bracket, t, self.pmf, self.certificate
-        seconds = time.monotonic() - self._started
-        return Bound(*stated, *found, self.rtol, method, solver, self.lp_count, seconds)
+        return Bound(
+            problem=self.problem,
+            alpha=self.alpha,
+            side=self.side,
+            value=value,
+            bracket=bracket,
+            t=t,
+            pmf=self.pmf,
+            certificate=self.certificate,
+            rtol=self.rtol,
+            method=method,
+            solver=solver,
+            lp_count=self.lp_count,
+            seconds=time.monotonic() - self._started,
+        )

@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from cvarlib.core.constraints import Constraints
+from cvarlib.core.constraints import FEASIBILITY, Constraints
 from cvarlib.core.errors import InfeasibleError, SolverError
 from cvarlib.core.grid import Array, Indices
 from cvarlib.lp.engine import Estimate
@@ -38,11 +38,10 @@ class InteriorEngine:
         weights = list(constraints.weights)
         weights.insert(0, weights.pop(axis))
         positions = np.arange(constraints.floor.size).reshape(constraints.floor.shape)
-        floor, ceiling, self._callers_position = (
-            np.ascontiguousarray(np.moveaxis(array, axis + 1, 1))
-            for array in (constraints.floor, constraints.ceiling, positions)
-        )
-        self._own_position = np.argsort(self._callers_position, axis=None)
+        floor = np.moveaxis(constraints.floor, axis + 1, 1).copy()
+        ceiling = np.moveaxis(constraints.ceiling, axis + 1, 1).copy()
+        self._callers_position = np.moveaxis(positions, axis + 1, 1).ravel()
+        self._own_position = np.argsort(self._callers_position)
         self._constraints = Constraints(tuple(weights), floor, ceiling)
         self._choose_equalities()
 
@@ -70,22 +69,25 @@ class InteriorEngine:
     ) -> Iterator[Estimate]:
         unit = float(np.abs(cost).max()) or 1.0
         scaled = np.moveaxis(cost, self._axis, 0) / unit
-        rows = Rows(self._constraints, self._lines, self._first_keys(near))
+        first_rows = Rows(self._constraints, self._lines, self._first_keys(near))
         start = np.moveaxis(near.pmf, self._axis, 0) if near else None
-        path = Path(rows, scaled, self._enforced, start)
+        leeway = float(np.clip(tolerance / unit / 20, 1e-13, FEASIBILITY / 100))
+        path = Path(first_rows, scaled, self._enforced, start, leeway)
         gaps = deque([inf], maxlen=PATIENCE)
         for _ in range(MAX_STEPS):
             if time.monotonic() >= self._deadline:
                 return
             self._step(path)
             rows, multipliers = path.rows.multipliers(path.y)
+            if not np.abs(multipliers).max() < 1e13:
+                break
             dual = float(path.rows.right_side @ path.y)
             # No law can cost more than the dearest cell, so such a bound proves that none exists.
             if dual > 1 and self._constraints.dual_surface(scaled, rows, multipliers).min() > 1.001:
                 raise InfeasibleError()
             estimate = Estimate(
                 np.moveaxis(path.pmf, 0, self._axis),
-                self._callers_position.ravel()[rows],
+                self._callers_position[rows],
                 unit * multipliers,
                 unit * dual,
                 unit * path.gap,
@@ -93,7 +95,9 @@ class InteriorEngine:
             )
             yield estimate
             if estimate.feasible and estimate.gap <= tolerance:
-                return
+                proved = self._constraints.dual_surface(scaled, rows, multipliers).min()
+                if unit * (np.vdot(scaled, path.pmf) - proved) <= 2 * tolerance:
+                    return
             if len(path.rows.keys) > self._max_rows or not 1e-16 < path.gap < 0.9 * gaps[0]:
                 break
             gaps.append(path.gap)
@@ -111,7 +115,7 @@ class InteriorEngine:
                 raise SolverError(f"the interior-point engine broke down: {error}") from error
 
     def _first_keys(self, near: Estimate | None) -> Indices:
-        """Start from the rows that mattered most to a similar LP. Keeping all would pile them up."""
+        """Start from the rows that mattered most to a similar LP. More would only pile up."""
         if near is None:
             return self._equalities
         positions = self._own_position[near.rows]

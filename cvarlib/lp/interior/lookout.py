@@ -6,12 +6,9 @@ before they are crossed, so the iterate stays well inside and loses little by ea
 
 import numpy as np
 
-from cvarlib.core.constraints import FEASIBILITY, Constraints
+from cvarlib.core.constraints import Constraints
 from cvarlib.core.grid import Array, Indices
 from cvarlib.lp.interior.rows import row_keys
-
-# Rows that are not held may be violated by this much. Many are implied, with no room at all.
-LEEWAY = FEASIBILITY / 10
 
 # Without this, narrow rows that cost nothing to satisfy later would block the first steps.
 LEAST_SHIFT = 0.003
@@ -21,15 +18,20 @@ MOST_ROOM_LOST = 0.7
 
 
 class Lookout:
-    """`room` has shape (2, *floor.shape): the shifted distances to the floor and the ceiling."""
+    """`room` has shape (2, *floor.shape): the shifted distances to the floor and the ceiling.
 
-    def __init__(self, constraints: Constraints, pmf: Array, enforced: Indices) -> None:
+    Many rows are implied by others and have no room at all, so each may be crossed by `leeway`.
+    """
+
+    def __init__(
+        self, constraints: Constraints, pmf: Array, enforced: Indices, leeway: float
+    ) -> None:
         masses = constraints.masses(pmf)
-        self._shape = constraints.shape
+        self._shape, self._leeway = constraints.shape, leeway
         self.room = np.stack([masses - constraints.floor, constraints.ceiling - masses])
         width = np.minimum(constraints.ceiling - constraints.floor, 1)
         self._shift = 1.5 * np.maximum(-self.room.min(axis=0), 0) + width / 10 + LEAST_SHIFT
-        self.room += self._shift + LEEWAY
+        self.room += self._shift + leeway
         self.room.reshape(2, -1)[:, enforced] = np.inf
         self._closing, self._share = np.empty((2, *self.room.shape))
 
@@ -38,7 +40,7 @@ class Lookout:
         positions, sides = np.divmod(keys, 3)
         flat = self.room.reshape(2, -1)
         room, flat[sides, positions] = flat[sides, positions], np.inf
-        return room, self._shift.ravel()[positions] + LEEWAY
+        return room, self._shift.ravel()[positions] + self._leeway
 
     def advance(self, change: Array, step: float, most: int) -> tuple[float, Indices]:
         """Move the masses by `step * change`, or by less if rows are in the way.

@@ -11,31 +11,41 @@ import numpy as np
 
 from cvarlib.core import grid
 from cvarlib.core.grid import Array, Indices
-from cvarlib.lp.interior.lookout import LEEWAY, Lookout
+from cvarlib.lp.interior.lookout import Lookout
 from cvarlib.lp.interior.normal import NormalMatrix
 from cvarlib.lp.interior.rows import Rows
 
 # The weight of all slacks together, relative to all cells. More gives fewer rows and more steps.
 SLACKS_SHARE = 0.25
 TO_BOUNDARY = 0.95
+MAX_REFINEMENTS = 12
+
+# Cells with less than this share of the average probability get a lower weight.
+LIGHT = 1e-3
 
 
 class Path:
     """The iterate (x, y, s). On the cells, s = cost - A' y holds from the start."""
 
-    def __init__(self, rows: Rows, cost: Array, enforced: Indices, near: Array | None) -> None:
-        self.rows, self.cells = rows, rows.cells
+    def __init__(
+        self, rows: Rows, cost: Array, enforced: Indices, near: Array | None, leeway: float
+    ) -> None:
+        self.rows, self.cells, self._leeway = rows, rows.cells, leeway
         pmf = grid.outer(np.multiply, rows.constraints.weights)
+        # A cell that can hold next to nothing would need a huge reduced cost to weigh in fully.
+        is_even = pmf.min() * self.cells >= LIGHT
+        self._cell_weights = 1.0 if is_even else np.minimum(pmf.ravel() * self.cells / LIGHT, 1)
+        self._cells_weight = float(np.mean(self._cell_weights)) * self.cells
         if near is not None:
             pmf = (pmf + 2 * np.maximum(near, 0)) / 3
-        self._lookout = Lookout(rows.constraints, pmf, enforced)
+        self._lookout = Lookout(rows.constraints, pmf, enforced, leeway)
         # Pricing the total mass below the least cost makes every reduced cost positive.
         cost, pmf = cost.ravel(), pmf.ravel()
         price = cost.min() - max(np.abs(cost - cost @ pmf) @ pmf / 3, 1e-9)
         self.y = np.zeros(len(rows.right_side))
         self.y[len(rows.lines) - 1 : rows.line_count : len(rows.lines)] = price
         slacks, _ = self._lookout.release(rows.keys[rows.has_slack])
-        mu = (cost - price) @ pmf / self.cells
+        mu = (cost - price) @ pmf / self._cells_weight
         self.x = np.concatenate([pmf, slacks])
         self.s = np.concatenate([cost - price, mu * self._slack_weight(len(slacks)) / slacks])
         self.gap = float(self.x @ self.s)
@@ -51,7 +61,7 @@ class Path:
         held = self._miss[rows.line_count :]
         worst = np.abs(np.r_[on_lines.ravel(), held[~rows.has_slack]]).max()
         short = (held[rows.has_slack] - self.x[self.cells :]).max(initial=0)
-        return max(worst, short) <= LEEWAY and self._lookout.sees_no_violation()
+        return max(worst, short) <= 10 * self._leeway and self._lookout.sees_no_violation()
 
     def step(self, mapper: Callable[..., Iterator]) -> None:
         """Take one predictor-corrector step, and hold the rows that were in its way."""
@@ -67,7 +77,7 @@ class Path:
         sigma = max((predicted / self.gap) ** 2, 0.05)
         mu = sigma * self._mu()
         aim = np.multiply(dx, ds, out=dx)
-        aim[:cells] -= mu
+        aim[:cells] -= mu * self._cell_weights
         aim[cells:] -= mu * self._slack_weight(len(x) - cells)
         aim /= -s
         dx, dy, ds = self._direction(normal, theta, residual, aim)
@@ -105,18 +115,26 @@ class Path:
     def _refine(
         self, normal: NormalMatrix, theta: Array, dx: Array, dy: Array, ds: Array
     ) -> tuple[Array, Array]:
-        """Mend a direction in place, for rounding. Return `rows.times(dx)`."""
-        wanted = self._miss
-        for attempt in range(4):
+        """Mend a direction in place by conjugate gradients. Return `rows.times(dx)`.
+
+        Near the optimum the factorisation loses the rows that differ by very little mass.
+        """
+        enough = max(self._leeway, 1e-3 * np.abs(self._miss).max())
+        search, size = np.zeros_like(dy), 1.0
+        for remaining in reversed(range(MAX_REFINEMENTS + 1)):
             reached, change = self.rows.times(dx)
-            error = wanted - reached
-            if attempt == 3 or np.abs(error).max() < max(1e-12, 1e-3 * np.abs(wanted).max()):
+            error = self._miss - reached
+            if not remaining or np.abs(error).max() < enough:
                 break
             correction = normal.solve(error)
-            prices = self.rows.transposed_times(correction)
-            dx += theta * prices
-            dy += correction
-            ds -= prices
+            last_size, size = size, error @ correction
+            search = correction + size / last_size * search
+            prices = self.rows.transposed_times(search)
+            move = theta * prices
+            length = (error @ search) / (move @ prices)
+            dx += length * move
+            dy += length * search
+            ds -= length * prices
         return reached, change
 
     def _hold(self, keys: Indices) -> None:
@@ -136,10 +154,10 @@ class Path:
 
     def _mu(self) -> float:
         slacks = len(self.x) - self.cells
-        return self.gap / (self.cells + slacks * self._slack_weight(slacks))
+        return self.gap / (self._cells_weight + slacks * self._slack_weight(slacks))
 
     def _slack_weight(self, slacks: int) -> float:
-        return max(1, SLACKS_SHARE * self.cells / max(slacks, 300))
+        return max(1, SLACKS_SHARE * self._cells_weight / max(slacks, 300))
 
 
 def _reach(point: Array, direction: Array, share: float = 1.0) -> float:

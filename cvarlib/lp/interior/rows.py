@@ -17,7 +17,7 @@ from cvarlib.core.grid import Array, Indices
 FLOOR, CEILING, EQUALITY = range(3)
 
 
-def row_keys(positions: Indices, kinds: Indices | int) -> Indices:
+def row_keys(positions: Indices, kinds: np.ndarray | int) -> Indices:
     """Name rows by their flat positions in `constraints.floor` and their kinds."""
     return 3 * positions + kinds
 
@@ -84,7 +84,7 @@ class Rows:
         grid.accumulate(prices, axes[1:], backwards=True)
         if split < len(self.keys):
             dense = np.bincount(self.positions[split:] - self.cells, signed[split:], self.cells)
-            prices += grid.accumulate(dense.reshape(self.shape), axes)
+            prices += grid.accumulate(dense.reshape(self.shape).astype(float), axes)
         result[self.cells :] = -held[self.has_slack]
         return result
 
@@ -96,4 +96,4 @@ class Rows:
         positions = np.r_[np.add.outer(starts, self.lines).ravel(), self.positions]
         values = np.r_[-np.diff(on_lines, axis=0, append=0).ravel(), self.signs * held]
         rows, row_of = np.unique(positions, return_inverse=True)
-        return rows, np.bincount(row_of, values)
+        return rows, np.bincount(row_of, values).astype(float)
