@@ -109,6 +109,7 @@ def _bound(
     solver_name, engines = _solver(solver or "auto", problem, is_papers=method != "auto")
 
     def attempt(problem: Problem) -> Bound:
+        # NumPy and SciPy each bring a BLAS, whose threads would fight each other and the engine's.
         with _progress_line(side, progress) as show, _blas().limit(limits=1):
             record = Record(problem, alpha, side, rtol, started, deadline, show)
             if method == "auto":
@@ -168,7 +169,7 @@ def _solver(solver: str | Solver, problem: Problem, *, is_papers: bool) -> tuple
 
 @cache
 def _blas() -> ThreadpoolController:
-    """NumPy and SciPy each bring a BLAS, whose threads would fight each other and the engine's."""
+    """Look for the loaded libraries only once: it takes longer than a small problem."""
     return ThreadpoolController()
 
 

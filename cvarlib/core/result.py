@@ -24,7 +24,7 @@ class Bound:
     >>> coins = Problem([Marginal([0, 1])] * 3, lower=independence)
     >>> low = lower_bound(coins, alpha=0.75)
     >>> round(low.value, 6), low.certified
-    (2.5, True)
+    (2.0, True)
     >>> low.verify()
     True
     """

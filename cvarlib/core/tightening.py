@@ -82,6 +82,9 @@ def _evaluate(limit: Copula | ArrayLike, weights: Sequence[Array], name: str) ->
             f"{name} has shape {values.shape}, but the grid of distinct atoms has shape {shape} "
             "(tied values are merged and zero weights dropped)"
         )
+    # A band may reach beyond [0, 1], but this far beyond is a mistake, such as per cent.
+    if (wild := values[(values < NO_FLOOR) | (values > NO_CEILING)]).size:
+        raise ValueError(f"{name} must hold probabilities; got {wild[0]:g}")
     return values
 
 

@@ -1,5 +1,6 @@
 """Any solver through CVXPY, which stands in for the paper's CVX."""
 
+import operator
 import time
 import warnings
 from concurrent.futures import Future
@@ -13,6 +14,8 @@ from cvarlib.core.errors import InfeasibleError, SolverError
 from cvarlib.core.grid import Array
 from cvarlib.lp import gurobi
 from cvarlib.lp.programs import Program, Solution
+
+RELATIONS = {">": operator.ge, "<": operator.le, "=": operator.eq}
 
 # Certificates need more digits than the solvers give by default.
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -46,14 +49,7 @@ class Cvxpy:
         self._blocks = []
         for sense, rows, limits in program.one_sided_rows():
             for part in np.array_split(np.arange(len(rows)), len(rows) if one_by_one else 1):
-                left, right = program.matrix[rows[part]] @ self._x, limits[part]
-                row = (
-                    left >= right
-                    if sense == ">"
-                    else left <= right
-                    if sense == "<"
-                    else left == right
-                )
+                row = RELATIONS[sense](program.matrix[rows[part]] @ self._x, limits[part])
                 self._blocks.append((1 if sense == ">" else -1, rows[part], row))
         objective = cvxpy.Minimize(self._cost @ self._x)
         self._model = cvxpy.Problem(objective, [row for *_, row in self._blocks])
@@ -72,6 +68,8 @@ class Cvxpy:
             if time.monotonic() >= self._deadline:
                 return None
             if isinstance(failure, self._cvxpy.SolverError):
+                if self._solver == "gurobi":  # CVXPY hides a licence error, so provoke it again
+                    gurobi.Gurobi(self._program, self._deadline).minimise(cost)
                 raise SolverError(f"{self._solver} failed: {failure}") from failure
             outcome.result()
         if "infeasible" in self._model.status or "unbounded" in self._model.status:

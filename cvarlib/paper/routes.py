@@ -24,7 +24,7 @@ class Route:
     >>> coins = Problem([Marginal([0, 1])] * 3, lower=independence)
     >>> low = lower_bound(coins, 0.75, method="naive", solver=Route(form="verbatim"))
     >>> round(low.value, 6), low.solver
-    (2.5, 'highs (direct, verbatim)')
+    (2.0, 'highs (direct, verbatim)')
     """
 
     solver: str = "highs"

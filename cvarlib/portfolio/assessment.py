@@ -11,13 +11,13 @@ from pandas.api.types import is_list_like
 
 import cvarlib
 from cvarlib.core import grid
-from cvarlib.core.checks import check_alpha, check_positive
+from cvarlib.core.checks import check_alpha, check_choice, check_positive
 from cvarlib.core.grid import Array
 from cvarlib.core.problem import Problem
 from cvarlib.core.result import Bound
 from cvarlib.portfolio import binning, evidence
 from cvarlib.portfolio.dependence import Dependence, Statement
-from cvarlib.portfolio.reading.losses import check_choice, read_losses
+from cvarlib.portfolio.reading.losses import read_losses
 from cvarlib.portfolio.results import Assessment, Level, contributions
 
 MAX_ALPHAS = 10
@@ -65,8 +65,8 @@ def assess(
     (12.0, 14.0)
     """
     alphas = _check_alphas(alpha)
-    check_choice("rule", rule, ["mean", "midpoint"])
-    check_choice("spacing", spacing, ["tail", "equal"])
+    check_choice(rule, "rule", ("mean", "midpoint"))
+    check_choice(spacing, "spacing", ("tail", "equal"))
     laws, sample, notes = _gather(risks)
     names = tuple(laws)
     reference_limit = REFERENCE_SECONDS if time_limit is None else time_limit

@@ -7,8 +7,8 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cvarlib.core.atomic import replacing
 from cvarlib.portfolio.results import Assessment, Level
-from cvarlib.portfolio.storage import replacing
 from cvarlib.portfolio.text import printable
 
 # Without dates, the same result gives the same bytes.

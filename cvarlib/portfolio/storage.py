@@ -4,18 +4,16 @@ import hashlib
 import io
 import json
 import os
-import secrets
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from math import nan, prod
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
+from cvarlib.core.atomic import replacing
 from cvarlib.core.certificate import Knot
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.marginal import Marginal
@@ -46,21 +44,6 @@ class Saved:
             rows.append([bound.side, *figures, status(bound)])
         label = f"Saved as: {' + '.join(self.names)}; assumption: {self.assumption}"
         return f"{printable(label)}\n{table(rows)}"
-
-
-@contextmanager
-def replacing(path: str | Path) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path` only once it is complete."""
-    target = Path(path).resolve()
-    draft = target.with_name(f".cvarlib-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def save(path: str | Path, saved: Saved) -> None:

@@ -46,9 +46,8 @@ def _next_step(here: Probe, var: float, earlier: list[Probe]) -> float:
     beyond = [p for p in earlier if p.slope * here.slope < 0 and (p.t - here.t) * here.slope < 0]
     if beyond:
         other = min(beyond, key=lambda probe: abs(probe.t - here.t))
-        return float(np.clip(here.slope / (here.slope - other.slope), 0.1, 0.9)) * (
-            other.t - here.t
-        )
+        share = float(np.clip(here.slope / (here.slope - other.slope), 0.1, 0.9))
+        return share * (other.t - here.t)
     if not earlier:
         return 4 * (var - here.t)
     last = earlier[-1]

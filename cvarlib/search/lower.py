@@ -119,7 +119,7 @@ class LowerSearch:
         discount = self._discount(t, last_t, last_surface)
         cost = self._losses.premium(t, self._alpha) - discount
         can_shorten, is_too_long = bool(discount.any()), False
-        best, proved = None, -inf
+        best = None
         for estimate in record.solve(self._engine, cost, record.allowed / 4, self._near):
             self._near = estimate
             best = estimate if best is None or estimate.dual > best.dual else best

@@ -119,7 +119,7 @@ def test_an_unclosed_gap_is_reported(losses):
     ("options", "message"),
     [
         ({"alpha": 95}, "between 0 and 1"),
-        ({"rule": "median"}, "mean, midpoint"),
+        ({"rule": "median"}, "'mean', 'midpoint'"),
         ({"atoms": 101}, "from 2 to 100"),
         ({"lower": "student"}, "unknown dependence 'student'"),
         ({"lower": "clayton:rho=2"}, "not 'rho'"),

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from cvarlib import CertificateError
+from cvarlib.core.atomic import replacing
 from cvarlib.portfolio import assess, load, storage
 
 FIXTURE = Path(__file__).with_name("saved_v1.npz")
@@ -102,7 +103,7 @@ def test_a_huge_claim_is_refused_unread(tmp_path):
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):
     (path := tmp_path / "result.npz").write_bytes(b"old")
-    with pytest.raises(KeyboardInterrupt), storage.replacing(path) as file:
+    with pytest.raises(KeyboardInterrupt), replacing(path) as file:
         file.write(b"new")
         raise KeyboardInterrupt
     assert path.read_bytes() == b"old" and list(tmp_path.iterdir()) == [path]

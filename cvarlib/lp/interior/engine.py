@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from math import inf
+from math import ceil, inf, sqrt
 
 import numpy as np
 
@@ -51,10 +51,9 @@ class InteriorEngine:
         slices = len(pinned)
         pinned = pinned.reshape(slices, -1)
         lines = np.flatnonzero(pinned.all(axis=0))
-        # Counting from the end keeps the last line, which is the marginal.
-        self._lines = lines[:: -int(np.ceil(len(lines) / (MAX_BLOCK_ENTRIES / slices) ** 0.5))][
-            ::-1
-        ]
+        stride = ceil(len(lines) / sqrt(MAX_BLOCK_ENTRIES / slices))
+        # The last line is the marginal, and must be kept.
+        self._lines = lines[(len(lines) - 1) % stride :: stride]
         self._max_rows = min(MAX_ROWS, MAX_COUPLING_ENTRIES // (slices * len(self._lines)))
         on_lines = np.zeros_like(pinned)
         on_lines[:, self._lines] = True
@@ -69,10 +68,7 @@ class InteriorEngine:
     ) -> Iterator[Estimate]:
         unit = float(np.abs(cost).max()) or 1.0
         scaled = np.moveaxis(cost, self._axis, 0) / unit
-        first_rows = Rows(self._constraints, self._lines, self._first_keys(near))
-        start = np.moveaxis(near.pmf, self._axis, 0) if near else None
-        leeway = float(np.clip(tolerance / unit / 20, 1e-13, FEASIBILITY / 100))
-        path = Path(first_rows, scaled, self._enforced, start, leeway)
+        path = self._start(scaled, tolerance / unit, near)
         gaps = deque([inf], maxlen=PATIENCE)
         for _ in range(MAX_STEPS):
             if time.monotonic() >= self._deadline:
@@ -105,6 +101,12 @@ class InteriorEngine:
             f"the interior-point engine stalled, with {len(path.rows.keys)} rows held and a "
             f"duality gap of {unit * path.gap:.2g}"
         )
+
+    def _start(self, cost: Array, tolerance: float, near: Estimate | None) -> Path:
+        rows = Rows(self._constraints, self._lines, self._first_keys(near))
+        law = np.moveaxis(near.pmf, self._axis, 0) if near else None
+        leeway = float(np.clip(tolerance / 20, 1e-13, FEASIBILITY / 100))
+        return Path(rows, cost, self._enforced, law, leeway)
 
     def _step(self, path: Path) -> None:
         errors = np.errstate(over="raise", invalid="raise", divide="raise")

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from cvarlib.core.checks import check_choice
 from cvarlib.portfolio.reading.amounts import Column, find_decimal, is_amount
 from cvarlib.portfolio.reading.cells import HEAD_ROWS, Row, check_size, open_rows
 from cvarlib.portfolio.reading.columns import TOTAL, adds_up, guess_risks, plain, position, unnamed
@@ -43,9 +44,11 @@ def read_losses(
     0  1200.5   0.0
     1   -30.0   7.0
     """
-    check_choice("missing", missing, ["error", "drop", "zero"])
-    check_choice("totals", totals, ["drop", "keep", None])
-    check_choice("decimal", decimal, list(DECIMALS))
+    check_choice(missing, "missing", ("error", "drop", "zero"))
+    if totals is not None:
+        check_choice(totals, "totals", ("drop", "keep"))
+    if decimal not in DECIMALS:
+        check_choice(decimal, "decimal", ("point", "comma"))
     wanted = next(csv.reader([" ".join(columns.split())])) if isinstance(columns, str) else columns
     notes: list[str] = []
     try:
@@ -68,12 +71,6 @@ def read_losses(
         notes.append("Many numbers are negative and count as gains; for returns, give --returns.")
     losses.attrs = {"notes": notes, "risks": list(losses.columns)}
     return losses
-
-
-def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
-    if value not in choices:
-        listed = ", ".join(str(choice) for choice in choices if choice)
-        raise ValueError(f"{name} must be one of {listed}; got {value!r}")
 
 
 def _frame_cells(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,82 @@
+"""The engine for large grids, against HiGHS and against dense linear algebra."""
+
+import numpy as np
+import pytest
+from oracles import FAMILIES, STYLES, assert_same_bound, random_problem
+
+import cvarlib
+from compendium.examples import hurricane
+from cvarlib.lp import automatic
+from cvarlib.lp.interior import engine, normal
+from cvarlib.lp.interior.engine import InteriorEngine
+from cvarlib.lp.interior.rows import Rows, row_keys
+
+SHAPES = [(9, 12), (4, 5, 6), (3, 3, 4, 3), (6, 6, 5), (2, 2, 3, 2, 3)]
+
+
+@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_engine_agrees_with_highs(either_bound, family, style):
+    # With tiny weights or no interior it may need its fallback. Otherwise it must manage alone.
+    solver = "interior" if style == "tiny weights" or family == "no interior" else InteriorEngine
+    for offset, alpha in enumerate([0.01, 0.8, 0.999]):
+        seed = 7 * FAMILIES.index(family) + 3 * STYLES.index(style) + offset
+        problem = random_problem(seed, family, style, SHAPES)
+        ours = either_bound(problem, alpha, rtol=1e-5, solver=solver)
+        assert_same_bound(ours, either_bound(problem, alpha, solver="highs"))
+
+
+@pytest.mark.parametrize("alone", [0, 1, 2])
+def test_pinned_faces_are_found_on_any_axes(alone):
+    others = [axis for axis in range(3) if axis != alone]
+    risks = [cvarlib.Marginal(range(m)) for m in (4, 5, 6)]
+    problem = cvarlib.Problem(risks, cvarlib.independence, cvarlib.groups([alone], others))
+    built = InteriorEngine(problem.constraints, np.inf)
+    assert (built._axis, len(built._equalities)) == (alone, 0)
+
+
+def test_normal_matrix_matches_a_dense_product(monkeypatch):
+    monkeypatch.setattr(normal, "BUNCH", 6)
+    monkeypatch.setattr(normal, "BAND", 2)
+    rng = np.random.default_rng(0)
+    constraints = random_problem(0, "both functions", "uniform", [(5, 4, 4)]).constraints
+    positions = np.sort(rng.choice(constraints.floor.size, 40, replace=False))
+    last = constraints.floor[0, 0].size - 1
+    rows = Rows(constraints, np.array([2, 7, last]), row_keys(positions, rng.integers(0, 2, 40)))
+    matrix = np.array([rows.times(unit)[0] for unit in np.eye(rows.cells + 40)]).T
+    theta, y = rng.random(matrix.shape[1]) + 0.1, rng.normal(size=len(matrix))
+    assert rows.transposed_times(y) == pytest.approx(matrix.T @ y)
+    solved = normal.NormalMatrix(rows, theta, map).solve(matrix @ (theta * (matrix.T @ y)))
+    assert solved == pytest.approx(y, abs=1e-8)
+
+
+def test_equalities_beyond_the_memory_limit_are_watched(either_bound, monkeypatch):
+    monkeypatch.setattr(engine, "MAX_BLOCK_ENTRIES", 100)
+    ours = either_bound(hurricane(6), 0.8, solver=InteriorEngine)
+    assert_same_bound(ours, either_bound(hurricane(6), 0.8, solver="highs"))
+
+
+def test_auto_picks_by_size():
+    assert cvarlib.upper_bound(hurricane(5), 0.8).solver == "highs"
+    assert cvarlib.upper_bound(hurricane(25), 0.8).solver == "interior"
+
+
+def test_a_stall_falls_back_to_highs(trap, monkeypatch):
+    monkeypatch.setattr(engine, "MAX_STEPS", 2)
+    low = cvarlib.lower_bound(trap, 0.8, solver="interior")
+    assert low.certified and low.value == pytest.approx(122 / 9)
+
+
+@pytest.mark.parametrize("steps", [0, 3, 8])
+def test_a_stall_with_no_fallback_gives_an_honest_bracket(either_bound, monkeypatch, steps):
+    exact = either_bound(hurricane(6), 0.8).value
+    monkeypatch.setattr(engine, "MAX_STEPS", steps)
+    monkeypatch.setattr(automatic, "HIGHS_COPES", 0)
+    result = either_bound(hurricane(6), 0.8, rtol=1e-9, solver="interior")
+    assert result.verify() and not result.certified
+    assert result.bracket[0] <= exact <= result.bracket[1]
+
+
+def test_an_unreachable_tolerance_ends(either_bound):
+    result = either_bound(hurricane(5), 0.8, rtol=1e-17, solver="interior")
+    assert result.verify() and not result.certified and result.gap < 1e-8
