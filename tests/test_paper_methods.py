@@ -78,6 +78,15 @@ def test_the_epigraph_scheme_is_right_for_the_upper_bound(step, alpha):
         assert_same_bound(embedded, upper_bound(problem, alpha, method=Epigraph(step)))
 
 
+@pytest.mark.parametrize("step", ["tangent", "midpoint"])
+def test_the_answer_is_an_end_of_the_last_interval(trap, step):
+    """As published, the scheme forgets a better point that it has stepped past."""
+    scheme = Epigraph(step, 1e-9)
+    trace = scheme.trace(trap, 0.8)
+    ends = trace[trace[:, 2] <= 0][-1], trace[trace[:, 2] > 0][-1]
+    assert scheme.answer(trap, 0.8) == pytest.approx(min(ends, key=lambda end: end[1])[:2])
+
+
 def test_epsilon_stops_the_scheme_within_epsilon():
     problem = random_instance(2, 8, 0)
     loose, tight = (Epigraph("midpoint", eps).trace(problem, 0.8) for eps in (1e-2, 1e-9))

@@ -107,14 +107,15 @@ class Epigraph:
         visited = list(self._walk(record, solver))
         if not visited:
             return
-        best = min(visited, key=lambda point: point.value)
+        ends = _last_ends(visited)
+        best = min(ends, key=lambda point: point.value)
         record.offer(best.found.pmf)
         if record.side == "upper":
             offer_upper_knot(record, Knot(best.t, best.found.rows, best.found.multipliers))
-            record.offer(_balanced_law(visited))
+            record.offer(_balanced_law(ends))
 
     def trace(self, problem: Problem, alpha: float, side: Side = "lower") -> Array:
-        """Return a row (t, val(t), slope) for each LP in turn. The paper reports the least val.
+        """Return a row (t, val(t), slope) for each LP in turn.
 
         >>> from cvarlib import Marginal
         >>> Epigraph().trace(Problem([Marginal([0, 1])] * 2), 0.5)[:, :2].min(axis=0).round(6)
@@ -124,6 +125,17 @@ class Epigraph:
         origin = record.losses.origin
         points = self._walk(record, Route())
         return np.array([(origin + point.t, origin + point.value, point.slope) for point in points])
+
+    def answer(self, problem: Problem, alpha: float, side: Side = "lower") -> tuple[float, float]:
+        """Return the t and val(t) that the paper's listing reports: its last interval's better end.
+
+        >>> from cvarlib import Marginal
+        >>> round(Epigraph().answer(Problem([Marginal([0, 1])] * 2), 0.5)[1], 6)
+        1.0
+        """
+        record = _bare_record(problem, alpha, side)
+        best = min(_last_ends(list(self._walk(record, Route()))), key=lambda point: point.value)
+        return record.losses.origin + best.t, record.losses.origin + best.value
 
     def _walk(self, record: Record, solver: Solver) -> Iterator[Tangent]:
         val = ValueFunction(record, solver)
@@ -142,16 +154,21 @@ class Epigraph:
                 left, right = (point, right) if point.slope <= 0 else (left, point)
 
 
-def _balanced_law(visited: list[Tangent]) -> Array:
+def _last_ends(visited: list[Tangent]) -> list[Tangent]:
+    """Return the ends of the last interval, or the first point if val rises from there."""
+    falling = [point for point in visited if point.slope <= 0]
+    rising = [point for point in visited if point.slope > 0]
+    return [falling[-1], rising[-1]] if falling and rising else visited[:1]
+
+
+def _balanced_law(ends: list[Tangent]) -> Array:
     """Mix the laws at the last interval's ends so that their slopes cancel.
 
     The mixture's CVaR is then at least the height at which the two tangents meet.
     """
-    falling = [point for point in visited if point.slope <= 0]
-    rising = [point for point in visited if point.slope > 0]
-    if not (falling and rising):
-        return visited[0].found.pmf
-    left, right = falling[-1], rising[-1]
+    if len(ends) == 1:
+        return ends[0].found.pmf
+    left, right = ends
     share = right.slope / (right.slope - left.slope)
     return share * left.found.pmf + (1 - share) * right.found.pmf
 

@@ -1,0 +1,52 @@
+"""Run a notebook through papermill, and keep a copy that is the same at every run.
+
+python -m compendium.execute NAME    with params.yaml, into build/notebooks/, for the pipeline
+python -m compendium.execute --store NAME...    with its defaults, in place, for nbval
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from nbconvert.preprocessors import CoalesceStreamsPreprocessor
+
+from compendium.files import ROOT, parameters, write
+
+
+def pipeline_parameters(name: str) -> dict[str, Any]:
+    everything = parameters()
+    chosen = everything["notebooks"][name] | {"output_dir": "."}
+    if name == "05_hurricane":
+        chosen |= {key: everything["hurricane"][key] for key in ("m", "alpha")}
+    return chosen
+
+
+def execute(source: Path, target: Path, chosen: dict[str, Any]) -> None:
+    # papermill only warns of a misspelt name, and then runs with the default.
+    if unknown := chosen.keys() - (known := papermill.inspect_notebook(str(source)).keys()):
+        raise SystemExit(f"{source.name} has no parameter {min(unknown)!r}; it has {list(known)}")
+    quiet = {"progress_bar": False, "extra_arguments": ["--log-level=ERROR"]}
+    notebook = papermill.execute_notebook(str(source), None, chosen, cwd=ROOT, **quiet)
+    notebook, _ = CoalesceStreamsPreprocessor().preprocess(notebook, {})
+    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
+    notebook.metadata["language_info"] = {"name": "python"}
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
+    write(target, nbformat.writes(notebook) + "\n")
+
+
+def main(arguments: list[str]) -> None:
+    is_stored = arguments[0] == "--store"
+    for name in arguments[is_stored:]:
+        source = ROOT / "notebooks" / f"{name}.ipynb"
+        if is_stored:
+            execute(source, source, {})
+        else:
+            execute(source, ROOT / "build" / "notebooks" / source.name, pipeline_parameters(name))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,1 @@
+"""What the notebooks call to study, tabulate and draw."""

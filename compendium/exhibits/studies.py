@@ -1,0 +1,130 @@
+"""Small seeded experiments on the schemes of Sections 3 to 5. They run inside the notebooks."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+import cvarlib
+from compendium.examples import random_instance
+from cvarlib.core import grid
+from cvarlib.paper import Epigraph, value_function
+from cvarlib.paper.formulations import SparseFormulation, VerbatimFormulation
+
+Sizes = list[tuple[int, int]]
+STEPS = ("tangent", "midpoint")
+
+
+def _instances(sizes: Sizes, count: int) -> Iterator[tuple[dict[str, int], cvarlib.Problem]]:
+    for (n, m), seed in product(sizes, range(count)):
+        yield {"n": n, "m": m}, random_instance(n, m, seed)
+
+
+def shape_checks(sizes: Sizes, instances: int, alpha: float) -> pd.DataFrame:
+    """Count the instances on which val has each property, to within 1e-8."""
+    rows = []
+    for size, problem in _instances(sizes, instances):
+        z = np.unique(problem.totals)
+        between = value_function(problem, alpha, np.linspace(z[:-1], z[1:], 5))
+        bends = np.diff(between, 2, axis=0)
+        ends = value_function(problem, alpha, [z[0] - 1, z[0], z[-1], z[-1] + 1])
+        slopes = np.diff(ends)[[0, 2]]
+        properties = {
+            "instances": True,
+            "rises away from the totals": np.allclose(slopes, [-alpha / (1 - alpha), 1], 0, 1e-8),
+            "concave between totals": bends.max() <= 1e-8,
+            "linear between totals": np.abs(bends).max() <= 1e-8,
+        }
+        rows.append(size | properties)
+    return pd.DataFrame(rows).groupby(["n", "m"]).sum()
+
+
+def lp_counts(sizes: Sizes, instances: int, alpha: float, epsilon: float) -> pd.DataFrame:
+    """Average the number of LPs that each scheme solves, beside the paper's limit for halving."""
+    rows = []
+    for size, problem in _instances(sizes, instances):
+        naive = cvarlib.lower_bound(problem, alpha, method="naive", progress=False)
+        certified = cvarlib.lower_bound(problem, alpha, epsilon, progress=False)
+        counts = {step: len(Epigraph(step, epsilon).trace(problem, alpha)) for step in STEPS}
+        limit = np.log2(alpha * np.ptp(problem.totals) / (1 - alpha) / epsilon)
+        rows.append(
+            size
+            | {"naive": naive.lp_count, **counts}
+            | {"halving limit": limit, "certified": certified.lp_count}
+        )
+    return pd.DataFrame(rows).groupby(["n", "m"]).mean().round(1)
+
+
+def misses(sizes: Sizes, instances: int, alphas: list[float], band: float = 0) -> pd.DataFrame:
+    """Return by how much, relatively, each scheme's answer exceeds the naive one, run by run.
+
+    With `band`, the cdf bounds lie at random distances of up to that much from independence.
+    """
+    rows, rng = [], np.random.default_rng(32)
+    for (size, problem), alpha in product(_instances(sizes, instances), alphas):
+        if band:
+            centre = grid.cdf(problem.law(cvarlib.independence))
+            below, above = band * rng.random((2, *problem.shape))
+            problem = cvarlib.Problem(problem.marginals, centre - below, centre + above)
+        truth = cvarlib.lower_bound(problem, alpha, method="naive", progress=False).value
+        found = {step: Epigraph(step, 1e-9).answer(problem, alpha)[1] for step in STEPS}
+        found["certified"] = cvarlib.lower_bound(problem, alpha, 1e-7, progress=False).value
+        rows += [size | {"scheme": name, "excess": x / truth - 1} for name, x in found.items()]
+    return pd.DataFrame(rows)
+
+
+def tally(excesses: pd.DataFrame, threshold: float = 1e-6) -> pd.DataFrame:
+    """Count the runs of `misses` that are off by more than `threshold`."""
+    percent = 100 * excesses.excess.where(excesses.excess > threshold)
+    grouped = percent.groupby([excesses.n, excesses.m, excesses.scheme], sort=False)
+    table = grouped.agg(runs="size", missed="count", median_percent="median", worst_percent="max")
+    return table.fillna(0).round(3)
+
+
+def matrix_sizes(sizes: Sizes) -> pd.DataFrame:
+    """Build both formulations and count, beside the formulas of Sections 5.1 and 5.2."""
+    rows = []
+    for size, problem in _instances(sizes, 1):
+        n, m = size.values()
+        verbatim = VerbatimFormulation(problem.constraints).program.matrix
+        sparse = SparseFormulation(problem.constraints).program.matrix
+        counts = {
+            "columns": verbatim.shape[1],
+            "rows": verbatim.shape[0],
+            "verbatim": verbatim.count_nonzero(),
+            "paper's estimate": 2 * (m * (m + 1) // 2) ** n,
+            "sparse": sparse.count_nonzero(),
+            "fullest sparse row": np.diff(sparse.indptr).max(),
+        }
+        rows.append(size | counts)
+    return pd.DataFrame(rows).set_index(["n", "m"])
+
+
+def non_zeros(n: int, m: int) -> dict[str, int]:
+    """Return the exact counts. The verbatim one adds the slacks, the marginals and the total.
+
+    >>> non_zeros(2, 2)
+    {'verbatim': 38, 'sparse': 13}
+    """
+    return {
+        "verbatim": 2 * (m * (m + 1) // 2) ** n + (n + 3) * m**n,
+        "sparse": (2 * m - 1) ** n + m**n,
+    }
+
+
+def upper_agreement(sizes: Sizes, instances: int, alpha: float) -> pd.DataFrame:
+    """Compare the methods for the upper bound under a band, where no closed form gives it."""
+    rows = []
+    for size, positive in _instances(sizes, instances):
+        problem = cvarlib.Problem(positive.marginals, *cvarlib.band(cvarlib.independence, 0.05))
+        methods = Epigraph(epsilon=1e-10), "embedding", "auto"
+        bounds = [cvarlib.upper_bound(problem, alpha, 1e-8, method=one) for one in methods]
+        values = [bound.value for bound in bounds]
+        verdicts = {
+            "instances": True,
+            "agree to 1e-8": np.ptp(values) <= 1e-8 * max(values),
+            "all certified": all(bound.verify() and bound.certified for bound in bounds),
+        }
+        rows.append(size | verdicts)
+    return pd.DataFrame(rows).groupby(["n", "m"]).sum()

@@ -1,0 +1,27 @@
+"""Where things are, and how they are read and written."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from ruamel.yaml import YAML
+
+from cvarlib.core.atomic import replacing
+
+ROOT = Path(__file__).resolve().parents[1]
+RUNS = ROOT / "data" / "runs"
+
+
+def parameters() -> dict[str, Any]:
+    """Read params.yaml as DVC does. In the older YAML of PyYAML, 1e-9 would be a string."""
+    return YAML(typ="safe", pure=True).load(ROOT / "params.yaml")
+
+
+def write(path: Path, content: str | bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def write_csv(path: Path, table: pd.DataFrame, digits: int = 12) -> None:
+    write(path, table.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))

@@ -1,0 +1,254 @@
+# docs/pipeline.md explains the stages. Outputs are small and live in git, so DVC caches none.
+stages:
+  # The long stages. They depend on no notebook and no figure.
+
+  solve_hurricane:
+    cmd: python -m compendium.runs.hurricane
+    params: [hurricane]
+    deps:
+      - cvarlib/__init__.py
+      - cvarlib/bounds.py
+      - cvarlib/core
+      - cvarlib/lp
+      - cvarlib/paper
+      - cvarlib/search
+      - compendium/examples.py
+      - compendium/files.py
+      - compendium/runs/machine.py
+      - compendium/runs/sweep.py
+      - compendium/runs/hurricane.py
+    outs:
+      - data/runs/hurricane.csv: &plain {cache: false}
+      - data/runs/hurricane_laws.csv: *plain
+      - data/runs/hurricane.machine.txt: *plain
+
+  benchmark:
+    cmd: python -m compendium.runs.benchmark
+    params: [benchmark]
+    deps:
+      - cvarlib/__init__.py
+      - cvarlib/bounds.py
+      - cvarlib/core
+      - cvarlib/lp
+      - cvarlib/paper
+      - cvarlib/search
+      - compendium/examples.py
+      - compendium/files.py
+      - compendium/runs/machine.py
+      - compendium/runs/sweep.py
+      - compendium/runs/benchmark.py
+    outs:
+      - data/runs/benchmark.csv: *plain
+      - data/runs/benchmark.machine.txt: *plain
+
+  timings:
+    foreach: [table_5_1, table_5_2, table_5_3, table_5_4]
+    do:
+      cmd: python -m compendium.runs.timings ${item}
+      params: [timings, "${item}"]
+      deps:
+        - cvarlib/__init__.py
+        - cvarlib/bounds.py
+        - cvarlib/core
+        - cvarlib/lp
+        - cvarlib/paper
+        - cvarlib/search
+        - compendium/examples.py
+        - compendium/files.py
+        - compendium/runs/machine.py
+        - compendium/runs/sweep.py
+        - compendium/runs/timings.py
+      outs:
+        - data/runs/${item}.csv: *plain
+        - data/runs/${item}.machine.txt: *plain
+
+  # The notebooks.
+
+  01_tour:
+    cmd: python -m compendium.execute 01_tour
+    params: [notebooks.01_tour]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/01_tour.ipynb
+    outs:
+      - build/notebooks/01_tour.ipynb: *plain
+      - data/tour.csv: *plain
+      - figures/tour_laws.png: *plain
+      - figures/tour_laws.pdf: *plain
+
+  02_naive_against_epigraph:
+    cmd: python -m compendium.execute 02_naive_against_epigraph
+    params: [notebooks.02_naive_against_epigraph]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/02_naive_against_epigraph.ipynb
+      - data/runs/table_5_2.csv
+      - data/runs/table_5_2.machine.txt
+      - data/runs/table_5_3.csv
+      - data/runs/table_5_3.machine.txt
+    outs:
+      - build/notebooks/02_naive_against_epigraph.ipynb: *plain
+      - data/value_function_checks.csv: *plain
+      - data/lp_counts.csv: *plain
+      - data/table_5_2.csv: *plain
+      - data/table_5_3a.csv: *plain
+      - data/table_5_3b.csv: *plain
+      - figures/figure_3_1.png: *plain
+      - figures/figure_3_1.pdf: *plain
+      - figures/figure_3_2.png: *plain
+      - figures/figure_3_2.pdf: *plain
+      - figures/figure_3_3.png: *plain
+      - figures/figure_3_3.pdf: *plain
+
+  03_cvx_against_direct:
+    cmd: python -m compendium.execute 03_cvx_against_direct
+    params: [notebooks.03_cvx_against_direct]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/03_cvx_against_direct.ipynb
+      - data/runs/table_5_1.csv
+      - data/runs/table_5_1.machine.txt
+    outs:
+      - build/notebooks/03_cvx_against_direct.ipynb: *plain
+      - data/table_5_1.csv: *plain
+      - data/table_5_1_build.csv: *plain
+      - data/table_5_1_solve.csv: *plain
+      - data/non_zeros.csv: *plain
+      - data/non_zeros_hurricane.csv: *plain
+      - figures/table_5_1_build_and_solve.png: *plain
+      - figures/table_5_1_build_and_solve.pdf: *plain
+
+  04_upper_bound:
+    cmd: python -m compendium.execute 04_upper_bound
+    params: [notebooks.04_upper_bound]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/04_upper_bound.ipynb
+      - data/runs/table_5_4.csv
+      - data/runs/table_5_4.machine.txt
+    outs:
+      - build/notebooks/04_upper_bound.ipynb: *plain
+      - data/upper_agreement.csv: *plain
+      - data/law_recovery.csv: *plain
+      - data/table_5_4.csv: *plain
+      - figures/value_functions.png: *plain
+      - figures/value_functions.pdf: *plain
+
+  05_hurricane:
+    cmd: python -m compendium.execute 05_hurricane
+    params: [notebooks.05_hurricane, hurricane.m, hurricane.alpha]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/05_hurricane.ipynb
+      - data/runs/hurricane.csv
+      - data/runs/hurricane_laws.csv
+    outs:
+      - build/notebooks/05_hurricane.ipynb: *plain
+      - data/hurricane_risks.csv: *plain
+      - data/hurricane.csv: *plain
+      - data/hurricane_convergence.csv: *plain
+      - figures/hurricane_laws.png: *plain
+      - figures/hurricane_laws.pdf: *plain
+      - figures/hurricane_convergence.png: *plain
+      - figures/hurricane_convergence.pdf: *plain
+
+  06_counterexamples:
+    cmd: python -m compendium.execute 06_counterexamples
+    params: [notebooks.06_counterexamples]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/06_counterexamples.ipynb
+    outs:
+      - build/notebooks/06_counterexamples.ipynb: *plain
+      - data/section_6_checks.csv: *plain
+      - data/table_6_1.csv: *plain
+      - data/mixed_differences.csv: *plain
+      - data/table_6_2_laws.csv: *plain
+      - data/table_6_2.csv: *plain
+      - data/table_6_3.csv: *plain
+      - data/table_6_4.csv: *plain
+      - data/counterexample_search.csv: *plain
+      - data/crossings.csv: *plain
+      - figures/figure_6_1.png: *plain
+      - figures/figure_6_1.pdf: *plain
+      - figures/figure_6_2.png: *plain
+      - figures/figure_6_2.pdf: *plain
+      - figures/cvar_crossings.png: *plain
+      - figures/cvar_crossings.pdf: *plain
+
+  07_errata:
+    cmd: python -m compendium.execute 07_errata
+    params: [notebooks.07_errata]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/07_errata.ipynb
+    outs:
+      - build/notebooks/07_errata.ipynb: *plain
+      - data/errata_coins.csv: *plain
+      - data/errata_proof_step.csv: *plain
+      - data/errata_trap.csv: *plain
+      - data/errata_misses.csv: *plain
+      - data/errata_misses_band.csv: *plain
+      - data/errata_table_6_4.csv: *plain
+      - data/errata_concordant_pair.csv: *plain
+      - data/errata_concordant_cvar.csv: *plain
+      - data/errata_min_or_max.csv: *plain
+      - data/errata_level_and_scales.csv: *plain
+      - data/errata_section_3_4_2.csv: *plain
+      - data/errata_midpoints.csv: *plain
+      - figures/errata_theorem_3_2.png: *plain
+      - figures/errata_theorem_3_2.pdf: *plain
+
+  08_benchmark:
+    cmd: python -m compendium.execute 08_benchmark
+    params: [notebooks.08_benchmark]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/08_benchmark.ipynb
+      - data/runs/benchmark.csv
+      - data/runs/benchmark.machine.txt
+    outs:
+      - build/notebooks/08_benchmark.ipynb: *plain
+      - data/benchmark_baseline.csv: *plain
+      - data/benchmark.csv: *plain
+      - figures/benchmark.png: *plain
+      - figures/benchmark.pdf: *plain
+
+  09_your_own_data:
+    cmd: python -m compendium.execute 09_your_own_data
+    params: [notebooks.09_your_own_data]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - notebooks/09_your_own_data.ipynb
+    outs:
+      - build/notebooks/09_your_own_data.ipynb: *plain
+      - data/your_own_data.csv: *plain
+      - figures/your_own_data.png: *plain
+      - figures/your_own_data.pdf: *plain

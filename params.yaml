@@ -1,0 +1,110 @@
+# Change a value and run `make paper`: only what depends on it is computed again.
+# Losses are positive and alpha is the confidence level. docs/pipeline.md explains each switch.
+
+# Each entry goes to its notebook through papermill.
+notebooks:
+  01_tour: {alpha: 0.8}
+  02_naive_against_epigraph: {alpha: 0.95, instances: 10}
+  03_cvx_against_direct: {n: 3, m: 3, alpha: 0.95}
+  04_upper_bound: {m: 5, alpha: 0.8, instances: 10}
+  05_hurricane: {small_m: 10} # and m and alpha from `hurricane` below
+  06_counterexamples: {trials: 100}
+  07_errata: {instances: 20}
+  08_benchmark: {small_m: 10}
+  09_your_own_data:
+    path: null # a CSV, TSV or xlsx file; null takes four European stock indices
+    columns: null
+    returns: false
+    alpha: 0.95
+    atoms: 9
+    width: 0.01
+
+# The rest drives the long stages.
+
+hurricane:
+  m: 100
+  alpha: 0.8
+  rtol: 2.5e-7 # the precision that the paper states
+  study_m: [5, 10, 20, 30, 50]
+  study_rtol: 1.0e-3
+
+benchmark:
+  full: false # true adds full_cases
+  baseline_limit: 260 # seconds
+  cases: # both bounds, unless a side is named
+    - {example: hurricane, side: lower, m: [10, 20, 30, 40], rtol: 1.0e-6, baseline: true}
+    - {example: hurricane, side: lower, m: [50], rtol: 1.0e-5}
+    - {example: hurricane, side: upper, m: [10, 20, 30, 40, 50, 100], rtol: 1.0e-4}
+    - {example: positive, n: 3, m: [50], rtol: 1.0e-4}
+    - {example: positive, n: 4, m: [20], rtol: 1.0e-4}
+    - {example: positive, n: 6, m: [8], rtol: 1.0e-4}
+    - {example: clayton, n: 3, m: [50], rtol: 1.0e-4}
+    - {example: clayton, n: 4, m: [20], rtol: 1.0e-4}
+    - {example: clayton, n: 6, m: [8], rtol: 1.0e-4}
+    - {example: band, n: 2, m: [300], rtol: 1.0e-5}
+    - {example: positive, n: 2, m: [1000], rtol: 1.0e-6}
+  full_cases:
+    - {example: hurricane, side: lower, m: [100], rtol: 1.0e-4}
+    - {example: hurricane, side: lower, m: [150], rtol: 1.0e-3}
+
+timings:
+  paper_size: false # true takes the paper's 30 instances and 15-minute limit
+  gurobi: false # true adds gurobi_routes; its licence may forbid you to publish their times
+  instances: 2
+  limit: 10 # seconds
+
+# A route is a solver, an interface and a formulation. `certified` adds the default method.
+table_5_1:
+  side: lower
+  schemes: [naive, epigraph]
+  routes:
+    - clarabel cvx verbatim
+    - clarabel cvx+ verbatim
+    - highs cvx verbatim
+    - highs cvx+ verbatim
+    - highs direct verbatim
+  gurobi_routes: [gurobi cvx verbatim, gurobi cvx+ verbatim, gurobi direct verbatim]
+  certified: false
+  settings: [{alpha: 0.95, epsilon: 1.0e-10}]
+  grid:
+    - {n: 2, m: [2, 4, 6, 8, 10, 12, 14]}
+    - {n: 3, m: [3, 4, 5, 6]}
+
+table_5_2:
+  side: lower
+  schemes: [epigraph]
+  routes: [highs direct verbatim, highs direct sparse]
+  gurobi_routes: [gurobi direct verbatim]
+  certified: true
+  settings: [{alpha: 0.95, epsilon: 1.0e-7}]
+  grid:
+    - {n: 2, m: [3, 6, 9, 12, 15, 20, 30, 40, 50, 60]}
+    - {n: 3, m: [3, 6, 9, 12, 15, 20, 30, 40, 50, 60]}
+
+table_5_3:
+  side: lower
+  schemes: [epigraph]
+  routes: [highs direct sparse]
+  gurobi_routes: [gurobi direct verbatim]
+  certified: true
+  settings:
+    - {alpha: 0.1, epsilon: 1.0e-5}
+    - {alpha: 0.9, epsilon: 1.0e-5}
+    - {alpha: 0.99, epsilon: 1.0e-5}
+    - {alpha: 0.95, epsilon: 1.0e-3}
+    - {alpha: 0.95, epsilon: 1.0e-5}
+    - {alpha: 0.95, epsilon: 1.0e-7}
+  grid:
+    - {n: 2, m: [20, 30, 40]}
+    - {n: 3, m: [6, 9, 12]}
+
+table_5_4:
+  side: upper
+  schemes: [epigraph, embedding]
+  routes: [highs direct verbatim, highs direct sparse]
+  gurobi_routes: [gurobi direct verbatim]
+  certified: false
+  settings: [{alpha: 0.95, epsilon: 1.0e-10}]
+  grid:
+    - {n: 2, m: [3, 6, 9, 12, 20, 30, 40, 50, 60]}
+    - {n: 3, m: [3, 6, 9, 12, 20, 30, 40, 50, 60]}
