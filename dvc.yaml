@@ -1,6 +1,6 @@
 # docs/pipeline.md explains the stages. Outputs are small and live in git, so DVC caches none.
 stages:
-  # The long stages. They depend on no notebook and no figure.
+  # The long stages. They depend on no notebook, no figure and no solver that they leave unused.
 
   solve_hurricane:
     cmd: python -m compendium.runs.hurricane
@@ -9,7 +9,11 @@ stages:
       - cvarlib/__init__.py
       - cvarlib/bounds.py
       - cvarlib/core
-      - cvarlib/lp
+      - cvarlib/lp/automatic.py
+      - cvarlib/lp/engine.py
+      - cvarlib/lp/highs.py
+      - cvarlib/lp/interior
+      - cvarlib/lp/programs.py
       - cvarlib/paper
       - cvarlib/search
       - compendium/examples.py
@@ -29,7 +33,11 @@ stages:
       - cvarlib/__init__.py
       - cvarlib/bounds.py
       - cvarlib/core
-      - cvarlib/lp
+      - cvarlib/lp/automatic.py
+      - cvarlib/lp/engine.py
+      - cvarlib/lp/highs.py
+      - cvarlib/lp/interior
+      - cvarlib/lp/programs.py
       - cvarlib/paper
       - cvarlib/search
       - compendium/examples.py
@@ -140,6 +148,7 @@ stages:
       - data/runs/table_5_4.machine.txt
     outs:
       - build/notebooks/04_upper_bound.ipynb: *plain
+      - data/upper_convexity.csv: *plain
       - data/upper_agreement.csv: *plain
       - data/law_recovery.csv: *plain
       - data/table_5_4.csv: *plain
@@ -252,3 +261,58 @@ stages:
       - data/your_own_data.csv: *plain
       - figures/your_own_data.png: *plain
       - figures/your_own_data.pdf: *plain
+
+  # The report.
+
+  reproduction:
+    cmd: python -m compendium.report.reproduction
+    deps:
+      - compendium/exhibits
+      - compendium/report
+      - data/counterexample_search.csv
+      - data/crossings.csv
+      - data/errata_coins.csv
+      - data/errata_min_or_max.csv
+      - data/errata_misses.csv
+      - data/errata_section_3_4_2.csv
+      - data/errata_trap.csv
+      - data/hurricane_risks.csv
+      - data/law_recovery.csv
+      - data/lp_counts.csv
+      - data/mixed_differences.csv
+      - data/non_zeros.csv
+      - data/non_zeros_hurricane.csv
+      - data/runs/benchmark.csv
+      - data/runs/hurricane.csv
+      - data/runs/table_5_1.csv
+      - data/runs/table_5_2.csv
+      - data/runs/table_5_3.csv
+      - data/runs/table_5_4.csv
+      - data/section_6_checks.csv
+      - data/table_6_2.csv
+      - data/table_6_3.csv
+      - data/table_6_4.csv
+      - data/upper_agreement.csv
+      - data/upper_convexity.csv
+      - data/value_function_checks.csv
+    outs:
+      - data/reproduction.csv: *plain
+    metrics:
+      - data/metrics.json: *plain
+
+  report:
+    cmd: python -m compendium.report.site
+    deps:
+      - compendium/report
+      - data/reproduction.csv
+      - build/notebooks/01_tour.ipynb
+      - build/notebooks/02_naive_against_epigraph.ipynb
+      - build/notebooks/03_cvx_against_direct.ipynb
+      - build/notebooks/04_upper_bound.ipynb
+      - build/notebooks/05_hurricane.ipynb
+      - build/notebooks/06_counterexamples.ipynb
+      - build/notebooks/07_errata.ipynb
+      - build/notebooks/08_benchmark.ipynb
+      - build/notebooks/09_your_own_data.ipynb
+    outs:
+      - report: *plain

@@ -87,6 +87,12 @@ def test_the_answer_is_an_end_of_the_last_interval(trap, step):
     assert scheme.answer(trap, 0.8) == pytest.approx(min(ends, key=lambda end: end[1])[:2])
 
 
+def test_clarabel_copes_with_the_repeated_equalities_of_the_verbatim_form():
+    problem, route = random_instance(3, 4, 0), Route("clarabel", "cvx+", "verbatim")
+    found = lower_bound(problem, 0.95, 1e-9, method="naive", solver=route)
+    assert_same_bound(found, lower_bound(problem, 0.95, 1e-9))
+
+
 def test_epsilon_stops_the_scheme_within_epsilon():
     problem = random_instance(2, 8, 0)
     loose, tight = (Epigraph("midpoint", eps).trace(problem, 0.8) for eps in (1e-2, 1e-9))

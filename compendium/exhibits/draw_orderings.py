@@ -1,6 +1,7 @@
 """The figures of Section 6."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -65,7 +66,11 @@ def cvar_differences(pairs: dict[str, section_6.Pair]) -> Figure:
         axes.plot(alphas, first - second)
         for level in section_6.crossings(pair):
             axes.plot(float(level), 0, "o", color="C1")
-            axes.annotate(str(level), (float(level), 0), (3, 4), textcoords="offset points")
+            # Put the label on the side where the curve is below the axis.
+            falls = (first - second)[alphas > level][0] < 0
+            place: dict[str, Any] = {"textcoords": "offset points", "ha": "center"}
+            axes.annotate(str(level), (float(level), 0), (9 if falls else -9, 4), **place)
+        axes.margins(y=0.1)
         axes.set(title=title, xlabel=r"confidence level $\alpha$", xlim=(0, 1))
     row[0].set_ylabel("CVaR, first less second\n(units of loss)")
     return figure

@@ -96,7 +96,7 @@ def refutation(
     for t, name, colour in (*((t, "local", "C1") for t in stops), (best, "global", "C2")):
         value = float(value_function(*trap[:2], t))
         right.plot(t, value, "s", color=colour, markersize=6)
-        text = f"{name} minimum\n{value:.2f}"
-        right.annotate(text, (t, value), (-5, -5), textcoords="offset points", ha="right", va="top")
-    right.margins(0.12, 0.22)
+        text = f"{name}: {value:.2f}"
+        right.annotate(text, (t, value), (8, -7), textcoords="offset points", ha="right", va="top")
+    right.margins(0.08, 0.16)
     return figure

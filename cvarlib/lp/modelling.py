@@ -19,7 +19,14 @@ RELATIONS = {">": operator.ge, "<": operator.le, "=": operator.eq}
 
 # Certificates need more digits than the solvers give by default.
 OPTIONS: dict[str, dict[str, Any]] = {
-    "clarabel": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-12, "tol_feas": 1e-12},
+    "clarabel": {
+        "tol_gap_abs": 1e-11,
+        "tol_gap_rel": 1e-12,
+        "tol_feas": 1e-12,
+        # The verbatim form repeats its equalities, which stalls the default factorisation.
+        "static_regularization_constant": 1e-7,
+        "accept_unknown": True,
+    },
     "gurobi": {},
     "highs": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10},
 }

@@ -1,0 +1,1 @@
+"""The static report: the executed notebooks, behind a table of what was reproduced."""

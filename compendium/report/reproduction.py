@@ -1,0 +1,46 @@
+"""Write the reproduction table, and the headline numbers as DVC metrics."""
+
+import json
+
+import pandas as pd
+
+from compendium.files import ROOT, write, write_csv
+from compendium.report import numerics, theory
+from compendium.report.claim import table
+
+SECTIONS = (
+    theory.value_function,
+    theory.schemes,
+    theory.upper_bound,
+    numerics.matrices,
+    numerics.timings,
+    numerics.hurricane_inputs,
+    numerics.hurricane_bound,
+    theory.two_risks,
+    theory.counterexamples,
+)
+
+
+def claims() -> pd.DataFrame:
+    return pd.DataFrame(claim for section in SECTIONS for claim in section())
+
+
+def metrics(judged: pd.DataFrame) -> dict[str, object]:
+    figures = ["m", "alpha", "value", "bracket_low", "bracket_high", "t", "gap", "seconds"]
+    hurricane = table("runs/hurricane", "side")[:2][figures]
+    misses = table("errata_misses").query("n > 2").groupby("scheme")[["runs", "missed"]].sum()
+    return {
+        "hurricane": hurricane.to_dict("index"),
+        "misses": misses.to_dict("index"),
+        "claims": judged.verdict.value_counts().to_dict(),
+    }
+
+
+def main() -> None:
+    judged = claims()
+    write_csv(ROOT / "data" / "reproduction.csv", judged)
+    write(ROOT / "data" / "metrics.json", json.dumps(metrics(judged), indent=2) + "\n")
+
+
+if __name__ == "__main__":
+    main()
