@@ -99,4 +99,5 @@ def refutation(
         text = f"{name}: {value:.2f}"
         right.annotate(text, (t, value), (8, -7), textcoords="offset points", ha="right", va="top")
     right.margins(0.08, 0.16)
+    right.set_ylim(bottom=value - 0.6)
     return figure

@@ -26,7 +26,8 @@ class Outputs:
     def __init__(self, folder: str) -> None:
         self._folder = ROOT / folder
         matplotlib.style.use(Path(__file__).with_name("style.mplstyle"))
-        pd.set_option("display.width", 200, "display.max_columns", 30, "display.max_colwidth", 100)
+        for option in ("width", "max_rows", "max_columns", "max_colwidth"):
+            pd.set_option(f"display.{option}", 200)
 
     def table(self, name: str, table: pd.DataFrame, **constants: object) -> pd.DataFrame:
         """Write data/<name>.csv, with a column for each constant, and return the table to show."""

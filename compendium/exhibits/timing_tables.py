@@ -28,7 +28,7 @@ def averages(runs: pd.DataFrame, rows: list[str], across: str, of: str = "second
     """Average over the instances. A cell in which one did not finish says why."""
     cells = {key: _cell(group, of) for key, group in runs.groupby([*rows, across], sort=False)}
     table = pd.Series(cells).rename_axis([*rows, across]).unstack(across)
-    return table[runs[across].unique()].rename_axis(columns=None)
+    return table[runs[across].unique()].fillna("")
 
 
 def _cell(instances: pd.DataFrame, of: str) -> str:

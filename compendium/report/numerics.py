@@ -14,6 +14,9 @@ from compendium.exhibits.hurricane_tables import PAPERS
 from compendium.exhibits.slips import PRINTED_SCALES
 from compendium.report.claim import NOT_RUN, Claim, table, verdict
 
+# Two times that are this close, relatively, are not ranked.
+NOISE = 0.1
+
 
 def matrices() -> Iterator[Claim]:
     counted = table("non_zeros")
@@ -77,11 +80,12 @@ def timings() -> Iterator[Claim]:
         ),
     ):
         ours = f"{ratio:.2f} times as long"
-        yield Claim(where, "Times", paper, ours, verdict(ratio > 1), notebook)
+        yield Claim(where, "Times", paper, ours, verdict(ratio > 1 + NOISE), notebook)
 
-    build = both.query("side == 'lower' and n == 2 and m == 50").build_seconds.dropna()
-    subject, paper = "Forming one matrix, n = 2, m = 50", "about 100 s"
-    yield _timed("Section 5.1", subject, paper, 100, build, 2)
+    built = both.query("n == 2 and scheme == 'epigraph'").groupby("m").build_seconds.mean().dropna()
+    m, seconds = built.index[-1], built.iloc[-1]
+    paper, ours = "about 100 s at m = 50", f"{seconds:.2f} s at m = {m}"
+    yield Claim("Section 5.1", "Forming a matrix, n = 2", paper, ours, verdict(seconds > 50), 2)
 
 
 def _ratio(runs: pd.DataFrame, column: str, first: object, second: object) -> float:

@@ -52,6 +52,10 @@ def main() -> None:
         template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True
     )
     for name, notebook in notebooks.items():
+        # The cell that papermill put after the defaults holds the parameters that were used.
+        notebook.cells = [
+            c for c in notebook.cells if "parameters" not in c.metadata.get("tags", ())
+        ]
         body, _ = exporter.from_notebook_node(notebook)
         _write_page(name, "page.html", titles=titles, title=titles[name], body=body)
     claims = pd.read_csv(ROOT / "data" / "reproduction.csv", dtype={"paper": str, "ours": str})

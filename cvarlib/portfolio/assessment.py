@@ -64,7 +64,7 @@ def assess(
     >>> round(level.lower.value, 6), round(level.upper.value, 6)
     (12.0, 14.0)
     """
-    alphas = _check_alphas(alpha)
+    alphas, rtol = _check_alphas(alpha), check_positive(rtol, "rtol")
     check_choice(rule, "rule", ("mean", "midpoint"))
     check_choice(spacing, "spacing", ("tail", "equal"))
     laws, sample, notes = _gather(risks)
@@ -84,9 +84,10 @@ def assess(
     is_binned = any(map(is_not, marginals, laws.values()))
     levels = []
     for each in alphas:
-        bounds = widest = _solve(problem, each, check_positive(rtol, "rtol"), time_limit, progress)
-        if dependence.edges:  # only a point of reference, and often the slowest to find
-            widest = _solve(Problem(marginals), each, 10 * rtol, reference_limit, progress)
+        solve = partial(_solve, alpha=each, progress=progress)
+        bounds = widest = solve(problem, rtol, time_limit, is_free=not dependence.edges)
+        if dependence.edges:  # then only a point of reference
+            widest = solve(Problem(marginals), 10 * rtol, reference_limit, is_free=True)
         levels.append(_level(problem, bounds, widest, laws, sample))
         warnings += _level_warnings(levels[-1], edges if is_binned else None)
     size = None if sample is None else len(sample)
@@ -130,10 +131,19 @@ def _each_risk(risks: Mapping[str, Any], action: Callable[[Any], Any]) -> list[A
 
 
 def _solve(
-    problem: Problem, alpha: float, rtol: float, time_limit: float | None, progress: bool | None
+    problem: Problem,
+    rtol: float,
+    time_limit: float | None,
+    *,
+    is_free: bool,
+    alpha: float,
+    progress: bool | None,
 ) -> Range:
+    from cvarlib.portfolio.unconstrained import solver_for  # `cvarlib verify` loads no solver
+
+    solver = solver_for(problem.shape) if is_free else "auto"
     options: dict[str, Any] = {"rtol": rtol, "time_limit": time_limit, "progress": progress}
-    low = cvarlib.lower_bound(problem, alpha, **options)
+    low = cvarlib.lower_bound(problem, alpha, solver=solver, **options)
     return low, cvarlib.upper_bound(problem, alpha, **options)
 
 

@@ -5,9 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from oracles import assert_same_bound
 from scipy import stats
 
 import cvarlib
+from cvarlib import lower_bound
 from cvarlib.core import grid
 from cvarlib.portfolio import assess, read_losses
 from cvarlib.portfolio.binning import tail_edges
@@ -136,3 +138,11 @@ def test_an_unclosed_gap_is_reported(losses):
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         assess(**{"risks": DICE, **options})
+
+
+def test_with_nothing_assumed_the_lower_bound_is_that_of_a_general_solver():
+    risks = {name: stats.norm(10, spread) for name, spread in zip("abc", (1, 1.2, 2), strict=True)}
+    result = assess(risks, alpha=0.9, atoms=10, rtol=1e-6)
+    ours, theirs = result.levels[0].lower, lower_bound(result.problem, 0.9, solver="highs")
+    assert ours.solver == "interior"
+    assert_same_bound(ours, theirs)
