@@ -14,7 +14,6 @@ stages:
       - cvarlib/lp/highs.py
       - cvarlib/lp/interior
       - cvarlib/lp/programs.py
-      - cvarlib/paper
       - cvarlib/search
       - compendium/examples.py
       - compendium/files.py

@@ -51,7 +51,7 @@ timings:
   paper_size: false # true takes the paper's 30 instances and 15-minute limit
   gurobi: false # true adds gurobi_routes; its licence may forbid you to publish their times
   instances: 2
-  limit: 10 # seconds
+  limit: 6 # seconds
 
 # A route is a solver, an interface and a formulation. `certified` adds the default method.
 table_5_1:

@@ -27,7 +27,7 @@ def execute(source: Path, target: Path, chosen: dict[str, Any]) -> None:
     # papermill only warns of a misspelt name, and then runs with the default.
     if unknown := chosen.keys() - (known := papermill.inspect_notebook(str(source)).keys()):
         raise SystemExit(f"{source.name} has no parameter {min(unknown)!r}; it has {list(known)}")
-    quiet = {"progress_bar": False, "extra_arguments": ["--log-level=ERROR"]}
+    quiet = {"progress_bar": False, "extra_arguments": ["--log-level=CRITICAL"]}
     notebook = papermill.execute_notebook(str(source), None, chosen, cwd=ROOT, **quiet)
     notebook, _ = CoalesceStreamsPreprocessor().preprocess(notebook, {})
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}

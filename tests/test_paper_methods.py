@@ -93,6 +93,14 @@ def test_clarabel_copes_with_the_repeated_equalities_of_the_verbatim_form():
     assert_same_bound(found, lower_bound(problem, 0.95, 1e-9))
 
 
+@pytest.mark.parametrize("step", ["tangent", "midpoint"])
+def test_the_epigraph_scheme_is_right_for_two_positively_dependent_risks(step):
+    for m, seed, alpha in product((3, 4), range(10), (0.1, 0.5, 0.8)):
+        problem = random_instance(2, m, seed)
+        independent = cvarlib.cvar(problem.totals.ravel(), alpha)
+        assert Epigraph(step, 1e-9).answer(problem, alpha)[1] == pytest.approx(independent)
+
+
 def test_epsilon_stops_the_scheme_within_epsilon():
     problem = random_instance(2, 8, 0)
     loose, tight = (Epigraph("midpoint", eps).trace(problem, 0.8) for eps in (1e-2, 1e-9))

@@ -140,7 +140,8 @@ class Epigraph:
     def _walk(self, record: Record, solver: Solver) -> Iterator[Tangent]:
         val = ValueFunction(record, solver)
         with suppress(TimeoutError):
-            yield (left := val(0.0))
+            # Every law is optimal at the least total, so only the slope on its left is a tangent's.
+            yield (left := val(0.0)._replace(slope=-record.alpha / (1 - record.alpha)))
             yield (right := val(float(record.losses.sorted[-1])))
             while left.slope <= 0 < right.slope:
                 rise = left.value - right.value + right.slope * right.t - left.slope * left.t
@@ -155,7 +156,7 @@ class Epigraph:
 
 
 def _last_ends(visited: list[Tangent]) -> list[Tangent]:
-    """Return the ends of the last interval, or the first point if val rises from there."""
+    """Return the ends of the last interval, or the first point if time ran out after it."""
     falling = [point for point in visited if point.slope <= 0]
     rising = [point for point in visited if point.slope > 0]
     return [falling[-1], rising[-1]] if falling and rising else visited[:1]
