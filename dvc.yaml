@@ -1,6 +1,6 @@
 # docs/pipeline.md explains the stages. Outputs are small and live in git, so DVC caches none.
 stages:
-  # The long stages. They depend on no notebook, no figure and no solver that they leave unused.
+  # The long stages.
 
   solve_hurricane:
     cmd: python -m compendium.runs.hurricane
@@ -8,12 +8,10 @@ stages:
     deps:
       - cvarlib/__init__.py
       - cvarlib/bounds.py
+      - cvarlib/copulas
       - cvarlib/core
-      - cvarlib/lp/automatic.py
-      - cvarlib/lp/engine.py
-      - cvarlib/lp/highs.py
-      - cvarlib/lp/interior
-      - cvarlib/lp/programs.py
+      - cvarlib/proofs
+      - cvarlib/lp
       - cvarlib/search
       - compendium/examples.py
       - compendium/files.py
@@ -31,12 +29,10 @@ stages:
     deps:
       - cvarlib/__init__.py
       - cvarlib/bounds.py
+      - cvarlib/copulas
       - cvarlib/core
-      - cvarlib/lp/automatic.py
-      - cvarlib/lp/engine.py
-      - cvarlib/lp/highs.py
-      - cvarlib/lp/interior
-      - cvarlib/lp/programs.py
+      - cvarlib/proofs
+      - cvarlib/lp
       - cvarlib/paper
       - cvarlib/search
       - compendium/examples.py
@@ -56,7 +52,9 @@ stages:
       deps:
         - cvarlib/__init__.py
         - cvarlib/bounds.py
+        - cvarlib/copulas
         - cvarlib/core
+        - cvarlib/proofs
         - cvarlib/lp
         - cvarlib/paper
         - cvarlib/search
@@ -79,6 +77,8 @@ stages:
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/01_tour.ipynb
     outs:
       - build/notebooks/01_tour.ipynb: *plain
@@ -94,6 +94,8 @@ stages:
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/02_naive_against_epigraph.ipynb
       - data/runs/table_5_2.csv
       - data/runs/table_5_2.machine.txt
@@ -121,6 +123,8 @@ stages:
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/03_cvx_against_direct.ipynb
       - data/runs/table_5_1.csv
       - data/runs/table_5_1.machine.txt
@@ -142,6 +146,8 @@ stages:
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/04_upper_bound.ipynb
       - data/runs/table_5_4.csv
       - data/runs/table_5_4.machine.txt
@@ -156,12 +162,14 @@ stages:
 
   05_hurricane:
     cmd: python -m compendium.execute 05_hurricane
-    params: [notebooks.05_hurricane, hurricane.m, hurricane.alpha]
+    params: [notebooks.05_hurricane]
     deps:
       - cvarlib
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/05_hurricane.ipynb
       - data/runs/hurricane.csv
       - data/runs/hurricane_laws.csv
@@ -183,6 +191,8 @@ stages:
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/06_counterexamples.ipynb
     outs:
       - build/notebooks/06_counterexamples.ipynb: *plain
@@ -210,6 +220,8 @@ stages:
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/07_errata.ipynb
     outs:
       - build/notebooks/07_errata.ipynb: *plain
@@ -236,6 +248,8 @@ stages:
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/08_benchmark.ipynb
       - data/runs/benchmark.csv
       - data/runs/benchmark.machine.txt
@@ -254,6 +268,8 @@ stages:
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
       - notebooks/09_your_own_data.ipynb
     outs:
       - build/notebooks/09_your_own_data.ipynb: *plain

@@ -7,7 +7,7 @@ notebooks:
   02_naive_against_epigraph: {alpha: 0.95, instances: 10}
   03_cvx_against_direct: {n: 3, m: 3, alpha: 0.95}
   04_upper_bound: {m: 5, alpha: 0.8, instances: 10}
-  05_hurricane: {small_m: 10} # and m and alpha from `hurricane` below
+  05_hurricane: {small_m: 10}
   06_counterexamples: {trials: 100}
   07_errata: {instances: 20}
   08_benchmark: {small_m: 10}

@@ -32,13 +32,8 @@ def lognormal(n: int, m: int, dependence: str) -> Problem:
     """Risks with sigma from 0.5 to 1, under "positive", "clayton" or "band" dependence."""
     limits = {
         "positive": (cvarlib.independence, cvarlib.comonotone),
-        "clayton": (_clayton(0.5), _clayton(2.0)),
+        "clayton": (cvarlib.clayton(0.5), cvarlib.clayton(2.0)),
         "band": cvarlib.band(cvarlib.independence, 0.02),
     }[dependence]
     risks = [Marginal.from_distribution(stats.lognorm(s), m) for s in np.linspace(0.5, 1, n)]
     return Problem(risks, *limits)
-
-
-def _clayton(theta: float) -> Any:
-    # Not cvarlib.clayton: the long stages would then depend on all of cvarlib.portfolio.
-    return lambda u: ((u**-theta).sum(axis=-1) - u.shape[-1] + 1) ** (-1 / theta)

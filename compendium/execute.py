@@ -15,14 +15,6 @@ from nbconvert.preprocessors import CoalesceStreamsPreprocessor
 from compendium.files import ROOT, parameters, write
 
 
-def pipeline_parameters(name: str) -> dict[str, Any]:
-    everything = parameters()
-    chosen = everything["notebooks"][name] | {"output_dir": "."}
-    if name == "05_hurricane":
-        chosen |= {key: everything["hurricane"][key] for key in ("m", "alpha")}
-    return chosen
-
-
 def execute(source: Path, target: Path, chosen: dict[str, Any]) -> None:
     # papermill only warns of a misspelt name, and then runs with the default.
     if unknown := chosen.keys() - (known := papermill.inspect_notebook(str(source)).keys()):
@@ -45,7 +37,8 @@ def main(arguments: list[str]) -> None:
         if is_stored:
             execute(source, source, {})
         else:
-            execute(source, ROOT / "build" / "notebooks" / source.name, pipeline_parameters(name))
+            chosen = parameters()["notebooks"][name] | {"output_dir": "."}
+            execute(source, ROOT / "build" / "notebooks" / source.name, chosen)
 
 
 if __name__ == "__main__":

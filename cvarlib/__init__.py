@@ -14,13 +14,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cvarlib.bounds import lower_bound, upper_bound
-from cvarlib.core.certificate import Knot
-from cvarlib.core.copulas import band, comonotone, groups, independence
+from cvarlib.copulas.basic import band, comonotone, groups, independence
 from cvarlib.core.errors import CertificateError, InfeasibleError, SolverError
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.measures import cvar, var
 from cvarlib.core.problem import Problem
-from cvarlib.core.result import Bound
+from cvarlib.proofs.certificate import Knot
+from cvarlib.proofs.result import Bound
 
 if TYPE_CHECKING:
     from cvarlib.portfolio import assess, clayton, frank, gaussian, gumbel, load, read_losses

@@ -15,13 +15,15 @@ from numbers import Real
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from cvarlib.core.certificate import Side
 from cvarlib.core.checks import ROUNDING, check_alpha, check_choice, check_positive
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.problem import Problem, allow_for_rounding
-from cvarlib.core.result import Bound
 from cvarlib.lp.engine import Solver
+from cvarlib.proofs.certificate import Side
+from cvarlib.proofs.result import Bound
+from cvarlib.search.lower import minimise_cvar
 from cvarlib.search.record import Record
+from cvarlib.search.upper import maximise_tail
 
 Method = Callable[[Record, Solver], None]
 
@@ -132,15 +134,14 @@ def _bound(
 
 
 def _method(method: str | Method, side: Side) -> Method:
+    if method == "auto":
+        return minimise_cvar if side == "lower" else maximise_tail
     from cvarlib.paper import embedding, schemes
-    from cvarlib.search.lower import minimise_cvar
-    from cvarlib.search.upper import maximise_tail
 
     if isinstance(method, schemes.Epigraph):
         return method
     check_choice(method, f"method of the {side} bound", METHODS[side])
     named: dict[object, Method] = {
-        "auto": minimise_cvar if side == "lower" else maximise_tail,
         "naive": schemes.naive,
         "epigraph": schemes.Epigraph(),
         "embedding": embedding.embedding,
@@ -149,22 +150,18 @@ def _method(method: str | Method, side: Side) -> Method:
 
 
 def _solver(solver: str | Solver, problem: Problem, *, is_papers: bool) -> tuple[str, Solver]:
-    from cvarlib.lp.automatic import BackedInteriorEngine, default_solver
-    from cvarlib.lp.highs import highs_engine
-    from cvarlib.paper.routes import Route
+    from cvarlib.lp.automatic import ENGINES, default_solver
 
     if callable(solver):
         return str(solver), solver
     check_choice(solver, "solver", SOLVERS)
     if solver == "auto":
         solver = "highs" if is_papers else default_solver(problem.shape)
-    named: dict[str, Solver] = {
-        "highs": Route() if is_papers else highs_engine,
-        "interior": BackedInteriorEngine,
-        "clarabel": Route("clarabel", "cvx+"),
-        "gurobi": Route("gurobi"),
-    }
-    return solver, named[solver]
+    if solver == "interior" or (solver == "highs" and not is_papers):
+        return solver, ENGINES[solver]
+    from cvarlib.paper.routes import Route
+
+    return solver, Route(solver, "cvx+" if solver == "clarabel" else "direct")
 
 
 @cache

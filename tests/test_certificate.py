@@ -10,8 +10,8 @@ import pytest
 import cvarlib
 from compendium.examples import hurricane
 from cvarlib import CertificateError, Knot
-from cvarlib.core.certificate import proved_bound
 from cvarlib.core.problem import centred
+from cvarlib.proofs.certificate import proved_bound
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +94,7 @@ def test_results_display(low):
 
 def test_the_checker_loads_no_solver():
     script = (
-        "import sys, cvarlib.core.result;"
+        "import sys, cvarlib.proofs.result;"
         "print([m for m in sys.modules if m.split('.')[0] in ('highspy', 'scipy', 'cvxpy')])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

@@ -1,6 +1,5 @@
 """Figures of value functions. Every curve is computed, by one LP a point."""
 
-from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -10,22 +9,27 @@ from matplotlib.figure import Figure
 from compendium.exhibits import exact
 from compendium.exhibits.outputs import GREY, panels
 from cvarlib import Problem
-from cvarlib.core.certificate import Side
 from cvarlib.paper import Epigraph, value_function
+from cvarlib.proofs.certificate import Side
 
 Span = tuple[float, float]
 THRESHOLD = "threshold $t$ (units of loss)"
 
 
 def _curve(
-    axes: Axes, problem: Problem, alpha: float, span: Span, side: Side = "lower", colour: str = "C0"
+    axes: Axes,
+    problem: Problem,
+    alpha: float,
+    span: Span,
+    side: Side = "lower",
+    style: str = "C0o-",
 ) -> None:
-    """Draw val, with a dot at each total."""
+    """Draw val. If the style has a marker, it stands at each total."""
     totals = np.unique(problem.totals[(span[0] <= problem.totals) & (problem.totals <= span[1])])
     t = np.union1d(np.linspace(*span, 241), totals)
     values = value_function(problem, alpha, t, side)
     dots = np.isin(t, totals).tolist()
-    axes.plot(t, values, "o-", markevery=dots, color=colour, label=f"{side} value function")
+    axes.plot(t, values, style, markevery=dots, label=f"{side} value function")
     axes.set(xlabel=THRESHOLD, ylabel="val($t$) (units of loss)")
 
 
@@ -74,18 +78,16 @@ def tangents(problem: Problem, alpha: float) -> Figure:
 def both_sides(problem: Problem, alpha: float, span: Span) -> Figure:
     """Draw the upper value function above the lower one."""
     figure, (axes,) = panels()
-    _curve(axes, problem, alpha, span, "upper", "C1")
-    _curve(axes, problem, alpha, span)
-    for line, dashes in zip(axes.lines, ("--", "-"), strict=True):
-        line.set(marker="", linestyle=dashes)
+    _curve(axes, problem, alpha, span, "upper", "C1--")
+    _curve(axes, problem, alpha, span, "lower", "C0-")
     axes.legend()
     return figure
 
 
 def refutation(
-    parity: tuple[Problem, float, Span], trap: tuple[Problem, float, Span], stops: Sequence[float]
+    parity: tuple[Problem, float, Span], trap: tuple[Problem, float, Span], stop: float
 ) -> Figure:
-    """Draw a chord that passes below val, and the local minima `stops` beside the global one."""
+    """Draw a chord that passes below val, and the local minimum `stop` beside the global one."""
     figure = side_by_side({"(a) Three coins": parity, "(b) Positive dependence": trap})
     left, right = figure.axes
     ends = [1, 2]
@@ -93,7 +95,7 @@ def refutation(
     left.legend()
     totals = np.unique(trap[0].totals)
     best = totals[value_function(*trap[:2], totals).argmin()]
-    for t, name, colour in (*((t, "local", "C1") for t in stops), (best, "global", "C2")):
+    for t, name, colour in ((stop, "local", "C1"), (best, "global", "C2")):
         value = float(value_function(*trap[:2], t))
         right.plot(t, value, "s", color=colour, markersize=6)
         text = f"{name}: {value:.2f}"

@@ -5,6 +5,7 @@ the grid: first P(X <= x), then, if it is bounded too, P(X >= x). Marginals and 
 cdf rows whose floor equals their ceiling.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import fsum
 
@@ -22,6 +23,14 @@ PINNED = 16 * EPSILON
 
 # Bounds that no probability can touch.
 NO_FLOOR, NO_CEILING = -1.0, 2.0
+
+
+def frechet_bounds(weights: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the least and the greatest value that the marginals leave to the cdf."""
+    levels = [grid.levels(each) for each in weights]
+    most = grid.outer(np.minimum, levels)
+    least = np.clip(1 - grid.outer(np.add, [1 - level for level in levels]), 0, most)
+    return np.where(most - least <= PINNED, most, least), most
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +110,19 @@ class Constraints:
             return None
         pmf = grid.fit_marginals(nearly, self.weights)
         return None if self.fault(pmf) else pmf
+
+    def without_implied_rows(self) -> "Constraints":
+        """Return the same feasible set, less the inequalities that the marginals imply.
+
+        A law that makes the total nearly constant meets thousands of them.
+        """
+        floor, ceiling = self.floor.copy(), self.ceiling.copy()
+        for family, order in enumerate((1, -1)[: len(floor)]):
+            least, most = frechet_bounds([weights[::order] for weights in self.weights])
+            is_free, turn = ~self.pinned[family], (slice(None, None, order),) * least.ndim
+            floor[family][is_free & (floor[family] <= least[turn])] = NO_FLOOR
+            ceiling[family][is_free & (ceiling[family] >= most[turn])] = NO_CEILING
+        return Constraints(self.weights, floor, ceiling)
 
     def split_tail(self, alpha: float) -> "Constraints":
         """Return the constraints on (tail, body), where tail + body is feasible.

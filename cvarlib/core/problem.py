@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from cvarlib.core import grid
 from cvarlib.core.checks import ROUNDING, check_alpha, probabilities
-from cvarlib.core.copulas import Copula, on_grid
 from cvarlib.core.grid import Array, Indices
+from cvarlib.core.limits import Copula, Limit, on_grid
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.measures import sorted_tail
-from cvarlib.core.tightening import Limit, build_constraints, is_array
+from cvarlib.core.tightening import build_constraints, is_array
 
 BYTES_A_CELL = 800
 MAX_RISKS = 24

@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 
 from cvarlib.core import grid
 from cvarlib.core.checks import ROUNDING, finite_array
-from cvarlib.core.constraints import NO_CEILING, NO_FLOOR, PINNED, Constraints
-from cvarlib.core.copulas import BandEdge, Copula, on_grid
+from cvarlib.core.constraints import NO_CEILING, NO_FLOOR, Constraints, frechet_bounds
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
+from cvarlib.core.limits import BandEdge, Copula, Limit, on_grid
 from cvarlib.core.marginal import Marginal
 
-Limit = Copula | ArrayLike | None
 Limits = tuple[Limit, Limit]
 
 
@@ -92,10 +91,7 @@ def _tighten(
     floor: Array, ceiling: Array, marginals: Sequence[Marginal], *, is_survival: bool
 ) -> None:
     """Apply, in place, Frechet's bounds and the fact that a cdf never decreases."""
-    levels = [grid.levels(risk.weights[:: -1 if is_survival else 1]) for risk in marginals]
-    most = grid.outer(np.minimum, levels)
-    least = np.clip(1 - grid.outer(np.add, [1 - level for level in levels]), 0, most)
-    least = np.where(most - least <= PINNED, most, least)
+    least, most = frechet_bounds([risk.weights[:: -1 if is_survival else 1] for risk in marginals])
     _refuse_crossing(np.maximum(floor, least), np.minimum(ceiling, most), marginals, is_survival)
     np.clip(floor, least, most, out=floor)
     np.clip(ceiling, least, most, out=ceiling)

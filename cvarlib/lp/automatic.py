@@ -8,7 +8,7 @@ from math import prod
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.errors import SolverError
 from cvarlib.core.grid import Array
-from cvarlib.lp.engine import Engine, Estimate
+from cvarlib.lp.engine import Engine, Estimate, Solver
 from cvarlib.lp.highs import highs_engine
 from cvarlib.lp.interior.engine import InteriorEngine
 
@@ -33,7 +33,7 @@ class BackedInteriorEngine:
 
     def __init__(self, constraints: Constraints, deadline: float) -> None:
         self._constraints, self._deadline = constraints, deadline
-        self._interior = InteriorEngine(constraints, deadline)
+        self._interior = InteriorEngine(constraints.without_implied_rows(), deadline)
 
     @cached_property
     def _highs(self) -> Engine:
@@ -48,3 +48,6 @@ class BackedInteriorEngine:
         if non_zeros(self._constraints.shape) <= HIGHS_COPES:
             with suppress(SolverError):
                 yield from self._highs.estimates(cost, tolerance)
+
+
+ENGINES: dict[str, Solver] = {"highs": highs_engine, "interior": BackedInteriorEngine}

@@ -13,13 +13,13 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
-from cvarlib.core.certificate import Knot
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.grid import Array
 from cvarlib.lp.engine import Solver
 from cvarlib.lp.programs import Program, difference_matrix, probability_scale, survival_matrix
 from cvarlib.paper.formulations import orthant_matrix
 from cvarlib.paper.routes import Route, backend
+from cvarlib.proofs.certificate import Knot
 from cvarlib.search.record import Record
 from cvarlib.search.upper import offer_upper_knot
 

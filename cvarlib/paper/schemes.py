@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvarlib.core.certificate import Knot, Side
 from cvarlib.core.checks import check_alpha, check_choice, check_positive, finite_array
 from cvarlib.core.grid import Array
 from cvarlib.core.problem import Problem
 from cvarlib.lp.engine import Estimate, Solver
 from cvarlib.paper.routes import Route
+from cvarlib.proofs.certificate import Knot, Side
 from cvarlib.search.record import Record
 from cvarlib.search.upper import offer_upper_knot
 
@@ -108,7 +108,7 @@ class Epigraph:
         if not visited:
             return
         ends = _last_ends(visited)
-        best = min(ends, key=lambda point: point.value)
+        best = _better(ends)
         record.offer(best.found.pmf)
         if record.side == "upper":
             offer_upper_knot(record, Knot(best.t, best.found.rows, best.found.multipliers))
@@ -134,7 +134,7 @@ class Epigraph:
         1.0
         """
         record = _bare_record(problem, alpha, side)
-        best = min(_last_ends(list(self._walk(record, Route()))), key=lambda point: point.value)
+        best = _better(_last_ends(list(self._walk(record, Route()))))
         return record.losses.origin + best.t, record.losses.origin + best.value
 
     def _walk(self, record: Record, solver: Solver) -> Iterator[Tangent]:
@@ -160,6 +160,10 @@ def _last_ends(visited: list[Tangent]) -> list[Tangent]:
     falling = [point for point in visited if point.slope <= 0]
     rising = [point for point in visited if point.slope > 0]
     return [falling[-1], rising[-1]] if falling and rising else visited[:1]
+
+
+def _better(ends: list[Tangent]) -> Tangent:
+    return min(ends, key=lambda point: point.value)
 
 
 def _balanced_law(ends: list[Tangent]) -> Array:

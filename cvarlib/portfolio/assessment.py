@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-import cvarlib
+from cvarlib.bounds import lower_bound, upper_bound
+from cvarlib.copulas.basic import comonotone, independence
+from cvarlib.copulas.empirical import empirical_copula
 from cvarlib.core import grid
 from cvarlib.core.checks import check_alpha, check_choice, check_positive
 from cvarlib.core.grid import Array
+from cvarlib.core.measures import cvar
 from cvarlib.core.problem import Problem
-from cvarlib.core.result import Bound
-from cvarlib.portfolio import binning, evidence
+from cvarlib.portfolio import binning
+from cvarlib.portfolio.contradictions import coarsen, contradictions
 from cvarlib.portfolio.dependence import Dependence, Statement
-from cvarlib.portfolio.reading.losses import read_losses
-from cvarlib.portfolio.results import Assessment, Level, contributions
+from cvarlib.portfolio.level import Level, contributions
+from cvarlib.portfolio.results import Assessment
+from cvarlib.proofs.result import Bound
+from cvarlib.tables.losses import read_losses
 
 MAX_ALPHAS = 10
 HIGHEST_ALPHA = 0.99999
@@ -85,9 +90,9 @@ def assess(
     levels = []
     for each in alphas:
         solve = partial(_solve, alpha=each, progress=progress)
-        bounds = widest = solve(problem, rtol, time_limit, is_free=not dependence.edges)
+        bounds = widest = solve(problem, rtol, time_limit)
         if dependence.edges:  # then only a point of reference
-            widest = solve(Problem(marginals), 10 * rtol, reference_limit, is_free=True)
+            widest = solve(Problem(marginals), 10 * rtol, reference_limit)
         levels.append(_level(problem, bounds, widest, laws, sample))
         warnings += _level_warnings(levels[-1], edges if is_binned else None)
     size = None if sample is None else len(sample)
@@ -135,16 +140,12 @@ def _solve(
     rtol: float,
     time_limit: float | None,
     *,
-    is_free: bool,
     alpha: float,
     progress: bool | None,
 ) -> Range:
-    from cvarlib.portfolio.unconstrained import solver_for  # `cvarlib verify` loads no solver
-
-    solver = solver_for(problem.shape) if is_free else "auto"
     options: dict[str, Any] = {"rtol": rtol, "time_limit": time_limit, "progress": progress}
-    low = cvarlib.lower_bound(problem, alpha, solver=solver, **options)
-    return low, cvarlib.upper_bound(problem, alpha, **options)
+    low = lower_bound(problem, alpha, **options)
+    return low, upper_bound(problem, alpha, **options)
 
 
 def _level(
@@ -152,13 +153,13 @@ def _level(
 ) -> Level:
     (low, high), alpha = bounds, bounds[0].alpha
     references = {
-        "independence": problem.cvar(problem.law(cvarlib.independence), alpha),
-        "comonotone": problem.cvar(problem.law(cvarlib.comonotone), alpha),
+        "independence": problem.cvar(problem.law(independence), alpha),
+        "comonotone": problem.cvar(problem.law(comonotone), alpha),
     }
     if sample is not None:
         levels = [grid.levels(risk.weights) for risk in problem.marginals]
-        copula = evidence.empirical_copula(sample, levels)
-        references["observed"] = cvarlib.cvar(sample.sum(axis=1), alpha)
+        copula = empirical_copula(sample, levels)
+        references["observed"] = cvar(sample.sum(axis=1), alpha)
         references["observed_on_grid"] = problem.cvar(grid.difference(copula).clip(0), alpha)
     risks = {
         "cvar": [binning.own_cvar(law, alpha) for law in laws.values()],
@@ -175,8 +176,8 @@ def _data_warnings(
     warnings = []
     if limits := dependence.copula_limits():
         edges = binning.tail_edges(min(atoms, CHECKED_BINS), [max(alphas)])
-        marginals, counts = evidence.coarsen(sample, edges)
-        warnings += evidence.contradictions(Problem(marginals, **limits), counts, names)
+        marginals, counts = coarsen(sample, edges)
+        warnings += contradictions(Problem(marginals, **limits), counts, names)
     if (beyond := len(sample) * (1 - max(alphas))) < FEW_OBSERVATIONS - 1e-9:
         warnings.append(
             f"Only {beyond:.3g} of the {len(sample):,} observations lie beyond alpha = "

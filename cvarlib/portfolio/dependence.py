@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from cvarlib.core import copulas, grid
-from cvarlib.core.copulas import Copula
+from cvarlib.copulas import basic, empirical, families
+from cvarlib.core import grid
 from cvarlib.core.grid import Array
+from cvarlib.core.limits import Copula
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
-from cvarlib.portfolio import evidence, families
-from cvarlib.portfolio.reading.columns import position
+from cvarlib.tables.columns import position
 
 Statement = Copula | str | Mapping[str, Any] | None
 
 DATA = "data"
-NAMED = {"independence": copulas.independence, "comonotone": copulas.comonotone}
+NAMED = {"independence": basic.independence, "comonotone": basic.comonotone}
 PARAMETERS = {"clayton": "theta", "gumbel": "theta", "frank": "theta", "gaussian": "rho"}
 SIDES = ("lower", "upper", "survival_lower", "survival_upper")
 
@@ -84,7 +84,7 @@ class Dependence:
         return {
             side: edge.copula
             if edge.width is None
-            else copulas.band(edge.copula, edge.width)[side.endswith("upper")]
+            else basic.band(edge.copula, edge.width)[side.endswith("upper")]
             for side, edge in self.edges.items()
             if edge.copula is not None
         }
@@ -98,9 +98,9 @@ class Dependence:
             sign = -1 if side.startswith("survival") else 1
             levels = [grid.levels(risk.weights[::sign]) for risk in marginals]
             if (width := self.edges[side].width) is None:
-                band = evidence.confidence_band(sign * sample, levels, self.confidence, bins)
+                band = empirical.confidence_band(sign * sample, levels, self.confidence, bins)
             else:
-                centre = evidence.empirical_copula(sign * sample, levels)
+                centre = empirical.empirical_copula(sign * sample, levels)
                 band = (centre - width, centre + width)
             limit = band[side.endswith("upper")]
             limits[side] = limit if sign == 1 else np.flip(limit)
@@ -159,4 +159,4 @@ def _groups(argument: object, names: Sequence[str]) -> tuple[Copula, str]:
     label = " / ".join(" + ".join(names[at] for at in group) for group in members)
     if sorted(at for group in members for at in group) != list(range(len(names))):
         raise ValueError(f"groups must name each of {', '.join(names)} once; got {label}")
-    return copulas.groups(*members), f"groups({label})"
+    return basic.groups(*members), f"groups({label})"

@@ -1,6 +1,7 @@
 """Draw what the assumption buys: its range inside the marginals-only range."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib as mpl
@@ -8,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cvarlib.core.atomic import replacing
-from cvarlib.portfolio.results import Assessment, Level
-from cvarlib.portfolio.text import printable
+from cvarlib.core.text import printable
+from cvarlib.portfolio.level import Level
 
 # Without dates, the same result gives the same bytes.
 METADATA = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
@@ -22,12 +23,14 @@ def check_format(path: str | Path) -> str:
     return suffix
 
 
-def draw(result: Assessment, path: str | Path | None) -> Figure:
-    figure = Figure(figsize=(8, 1.3 + 1.6 * len(result.levels)), layout="constrained")
-    panels = figure.subplots(len(result.levels), squeeze=False)[:, 0]
-    for axes, level in zip(panels, result.levels, strict=True):
+def draw(
+    names: Sequence[str], assumption: str, levels: Sequence[Level], path: str | Path | None
+) -> Figure:
+    figure = Figure(figsize=(8, 1.3 + 1.6 * len(levels)), layout="constrained")
+    panels = figure.subplots(len(levels), squeeze=False)[:, 0]
+    for axes, level in zip(panels, levels, strict=True):
         _draw_level(axes, level)
-    lines = [f"CVaR of {' + '.join(result.names)}", f"Assumption: {result.assumption}"]
+    lines = [f"CVaR of {' + '.join(names)}", f"Assumption: {assumption}"]
     title = "\n".join(textwrap.fill(printable(line), 90, max_lines=2) for line in lines)
     # Names are the user's text: a dollar sign in one must not start a formula.
     figure.suptitle(title, fontsize=10, parse_math=False, usetex=False)

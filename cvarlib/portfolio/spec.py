@@ -10,7 +10,7 @@ import yaml
 from scipy import stats
 
 from cvarlib.core.marginal import Marginal
-from cvarlib.portfolio.reading.cells import decode, read_bytes
+from cvarlib.tables.cells import decode, read_bytes
 
 MAX_BYTES = 1_000_000
 MAX_VALUES = 200_000

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from cvarlib.core.atomic import replacing
-from cvarlib.core.certificate import Knot
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
-from cvarlib.core.result import Bound
-from cvarlib.portfolio.text import bracket_text, number, printable, status, table
+from cvarlib.core.text import bracket_text, number, printable, table
+from cvarlib.proofs.certificate import Knot
+from cvarlib.proofs.result import Bound
 
 FORMAT, VERSION = "cvarlib-result", 1
 MAX_GRID_CELLS = 1_000_000
@@ -40,8 +40,8 @@ class Saved:
     def __repr__(self) -> str:
         rows = [["bound", "alpha", "value", "proved bracket", ""]]
         for bound in self.bounds:
-            figures = [str(bound.alpha), number(bound.value), bracket_text(bound)]
-            rows.append([bound.side, *figures, status(bound)])
+            figures = [str(bound.alpha), number(bound.value), bracket_text(bound.bracket)]
+            rows.append([bound.side, *figures, bound.status])
         label = f"Saved as: {' + '.join(self.names)}; assumption: {self.assumption}"
         return f"{printable(label)}\n{table(rows)}"
 

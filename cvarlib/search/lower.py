@@ -13,9 +13,9 @@ from math import inf
 import numpy as np
 
 from cvarlib.core import grid
-from cvarlib.core.certificate import Knot, lower_surface, stretch_bound
 from cvarlib.core.grid import Array
 from cvarlib.lp.engine import Estimate, Solver
+from cvarlib.proofs.certificate import Knot, lower_surface, stretch_bound
 from cvarlib.search.descent import descend
 from cvarlib.search.record import Record
 

@@ -7,11 +7,11 @@ from math import inf
 import numpy as np
 
 from cvarlib.core import grid
-from cvarlib.core.certificate import Knot, Side, plain_bound
 from cvarlib.core.grid import Array
 from cvarlib.core.problem import Problem, centred
-from cvarlib.core.result import Bound, doubt, evaluate, magnitude
 from cvarlib.lp.engine import Engine, Estimate
+from cvarlib.proofs.certificate import Knot, Side, plain_bound
+from cvarlib.proofs.result import Bound, doubt, evaluate, magnitude
 
 
 class Record:

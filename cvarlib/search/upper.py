@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cvarlib.core.certificate import Knot, upper_knot_bound
 from cvarlib.lp.engine import Estimate, Solver
+from cvarlib.proofs.certificate import Knot, upper_knot_bound
 from cvarlib.search.record import Record
 
 

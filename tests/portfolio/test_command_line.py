@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pytest
 
-import cvarlib
-from cvarlib.portfolio.cli import main
+from cvarlib.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LOSSES = EXAMPLES / "losses.csv"
@@ -30,7 +29,7 @@ def no_solving(monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(cvarlib, "lower_bound", interrupt)
+    monkeypatch.setattr("cvarlib.portfolio.assessment.lower_bound", interrupt)
 
 
 def test_json_is_alone_on_standard_output(run):
@@ -57,7 +56,7 @@ def test_save_plot_and_verify(run):
 
 def test_verify_imports_no_solver():
     script = (
-        "import sys; from cvarlib.portfolio.cli import main; assert main(sys.argv[1:]) == 0;"
+        "import sys; from cvarlib.cli import main; assert main(sys.argv[1:]) == 0;"
         "assert not {'highspy', 'scipy', 'cvxpy', 'gurobipy', 'pandas'} & set(sys.modules)"
     )
     fixture = Path(__file__).with_name("saved_v1.npz")

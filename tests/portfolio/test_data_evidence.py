@@ -7,9 +7,11 @@ import pytest
 from scipy.special import ndtri
 
 import cvarlib
-from cvarlib.core.copulas import on_grid
-from cvarlib.portfolio import evidence, gaussian
+from cvarlib import gaussian
+from cvarlib.copulas.empirical import confidence_band, empirical_copula
+from cvarlib.core.limits import on_grid
 from cvarlib.portfolio.binning import tail_edges
+from cvarlib.portfolio.contradictions import coarsen, contradictions
 
 
 def normal_sample(rng, size, rho, risks=3):
@@ -17,8 +19,8 @@ def normal_sample(rng, size, rho, risks=3):
 
 
 def warnings_for(sample, **limits):
-    marginals, counts = evidence.coarsen(sample, tail_edges(8, [0.95]))
-    return evidence.contradictions(cvarlib.Problem(marginals, **limits), counts, "ABC")
+    marginals, counts = coarsen(sample, tail_edges(8, [0.95]))
+    return contradictions(cvarlib.Problem(marginals, **limits), counts, "ABC")
 
 
 def test_empirical_copula_is_its_definition():
@@ -27,7 +29,7 @@ def test_empirical_copula_is_its_definition():
     below = (sample[:, None] > sample).mean(axis=1)
     tied = (sample[:, None] == sample).mean(axis=1)
     literal = [np.clip((u - below) / tied, 0, 1).prod(axis=1).mean() for u in product(*levels)]
-    assert evidence.empirical_copula(sample, levels).ravel() == pytest.approx(literal, abs=1e-14)
+    assert empirical_copula(sample, levels).ravel() == pytest.approx(literal, abs=1e-14)
 
 
 @pytest.mark.parametrize("zeros", [0, 0.7])
@@ -40,8 +42,8 @@ def test_band_covers_the_true_copula_and_excludes_a_false_one(zeros):
     for _ in range(20):
         sample = normal_sample(rng, 4000, 0.8, risks=2)
         sample[:, 0] = np.maximum(sample[:, 0], ndtri(zeros))
-        low, high = evidence.confidence_band(sample, levels, 0.95, bins=10)
-        for inside in (truth, evidence.empirical_copula(sample, levels)):
+        low, high = confidence_band(sample, levels, 0.95, bins=10)
+        for inside in (truth, empirical_copula(sample, levels)):
             assert (low <= inside + 1e-12).all() and (inside <= high + 1e-12).all()
         assert (np.outer(*levels) < low).any()
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cvarlib import clayton, frank, gaussian, gumbel
 from cvarlib.core import grid
-from cvarlib.core.copulas import on_grid
-from cvarlib.portfolio import clayton, frank, gaussian, gumbel
+from cvarlib.core.limits import on_grid
 
 LEVELS = np.array([0.01, 0.3, 0.6, 0.9, 0.999, 1])
 MATRIX = np.array([[1, -0.5, 0.3], [-0.5, 1, 0.6], [0.3, 0.6, 1]])

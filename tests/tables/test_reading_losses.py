@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvarlib.portfolio import read_losses
-from cvarlib.portfolio.reading import cells
+from cvarlib.tables import cells
 
 CLEAN = "Date,Fire,Wind\n2024-01-03,1200.5,-30\n2024-01-04,0.25,4000\n2024-01-05,7,8\n"
 VALUES = [[1200.5, -30], [0.25, 4000], [7, 8]]

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cvarlib.portfolio.reading.amounts import is_amount
+from cvarlib.tables.amounts import is_amount
 
 MAX_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 500_000_000

@@ -1,18 +1,14 @@
-"""Copulas: functions from points of the unit cube, shape (points, n), to shape (points,)."""
+"""The copulas that have no parameter, and a band about any copula."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvarlib.core.checks import finite_array
 from cvarlib.core.grid import Array
-
-Copula = Callable[[Array], ArrayLike]
-
-POINTS_A_CALL = 250_000
+from cvarlib.core.limits import BandEdge, Copula
 
 
 def independence(u: ArrayLike) -> Array:
@@ -64,17 +60,6 @@ class _Groups:
         return np.prod([comonotone(u[..., group]) for group in self.members], axis=0)
 
 
-@dataclass(frozen=True)
-class BandEdge:
-    """A copula's cdf, or survival function, moved by `shift` and kept within [0, 1]."""
-
-    centre: Copula
-    shift: float
-
-    def __call__(self, u: Array) -> Array:
-        return np.clip(np.asarray(self.centre(u)) + self.shift, 0, 1)
-
-
 def band(copula: Copula, width: float) -> tuple[BandEdge, BandEdge]:
     """Return the bounds C - width and C + width, for the cdf or for the survival function.
 
@@ -87,24 +72,3 @@ def band(copula: Copula, width: float) -> tuple[BandEdge, BandEdge]:
     if not isinstance(width, Real) or not 0 <= width <= 1:
         raise ValueError(f"a band's width is a probability, from 0 to 1; got {width!r}")
     return BandEdge(copula, -float(width)), BandEdge(copula, float(width))
-
-
-def on_grid(copula: Copula, levels: Sequence[Array], name: str) -> Array:
-    """Evaluate a copula at every combination of the risks' cumulative weights."""
-    shape = tuple(map(len, levels))
-    values = np.empty(np.prod(shape))
-    for start in range(0, values.size, POINTS_A_CALL):
-        cells = np.arange(start, min(start + POINTS_A_CALL, values.size))
-        indices = np.unravel_index(cells, shape)
-        points = np.array([level[index] for level, index in zip(levels, indices, strict=True)]).T
-        try:
-            answer = finite_array(copula(points), f"the copula given as {name}")
-        except TypeError as error:
-            raise ValueError(f"{name} must take one array of shape (points, n): {error}") from error
-        if answer.shape != cells.shape:
-            raise ValueError(
-                f"{name} must map an array of shape (points, n) to shape (points,); "
-                f"it mapped {points.shape} to {answer.shape}"
-            )
-        values[cells] = answer
-    return values.reshape(shape)

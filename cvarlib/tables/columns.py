@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cvarlib.core.grid import Array
-from cvarlib.portfolio.reading.amounts import Column
+from cvarlib.tables.amounts import Column
 
 TOTAL = "total|totals|totale|totaal|subtotal|sum|summe|summa|somme|gesamt|aggregate"
 LABEL = (

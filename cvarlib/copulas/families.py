@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvarlib.copulas.basic import independence
+from cvarlib.copulas.normal import normal_copula
 from cvarlib.core.checks import finite_array
-from cvarlib.core.copulas import Copula, independence
 from cvarlib.core.grid import Array
-from cvarlib.portfolio.normal import normal_copula
+from cvarlib.core.limits import Copula
 
 # Beyond this the formulas overflow, and the copula is all but comonotone.
 MAX_TAU = 0.95

@@ -3,8 +3,6 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from math import isfinite
 
-from cvarlib.core.result import Bound
-
 DIGITS = 7
 
 
@@ -29,13 +27,9 @@ def number(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
     return format(rounded, ",f" if -7 < rounded.adjusted() < 15 else "g")
 
 
-def bracket_text(bound: Bound) -> str:
+def bracket_text(bracket: tuple[float, float]) -> str:
     """Round outwards, so that what is shown is still proved."""
-    return f"[{number(bound.bracket[0], ROUND_FLOOR)}, {number(bound.bracket[1], ROUND_CEILING)}]"
-
-
-def status(bound: Bound) -> str:
-    return f"certified to {bound.rtol:g}" if bound.certified else "NOT certified"
+    return f"[{number(bracket[0], ROUND_FLOOR)}, {number(bracket[1], ROUND_CEILING)}]"
 
 
 def table(rows: list[list[str]]) -> str:

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from cvarlib.core.errors import CertificateError, InfeasibleError, SolverError
+from cvarlib.core.text import printable
 from cvarlib.portfolio.storage import load
-from cvarlib.portfolio.text import printable
 
 
 class Exit(IntEnum):

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from cvarlib.core.checks import check_choice
-from cvarlib.portfolio.reading.amounts import Column, find_decimal, is_amount
-from cvarlib.portfolio.reading.cells import HEAD_ROWS, Row, check_size, open_rows
-from cvarlib.portfolio.reading.columns import TOTAL, adds_up, guess_risks, plain, position, unnamed
+from cvarlib.tables.amounts import Column, find_decimal, is_amount
+from cvarlib.tables.cells import HEAD_ROWS, Row, check_size, open_rows
+from cvarlib.tables.columns import TOTAL, adds_up, guess_risks, plain, position, unnamed
 
 DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ",", None: None}
 SUMMARY_WORDS = f"{TOTAL}|i alt|average|mean"

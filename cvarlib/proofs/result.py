@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from html import escape
 from math import inf, isnan, nan
 
-from cvarlib.core.certificate import Knot, Side, proved_bound
 from cvarlib.core.constraints import PINNED
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.grid import EPSILON, Array
 from cvarlib.core.problem import Problem, centred
+from cvarlib.proofs.certificate import Knot, Side, proved_bound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +57,10 @@ class Bound:
     def certified(self) -> bool:
         """Whether the bracket closed to `rtol`."""
         return bool(self.gap <= self.rtol)
+
+    @property
+    def status(self) -> str:
+        return f"certified to {self.rtol:g}" if self.certified else "NOT certified"
 
     def verify(self) -> bool:
         """Check the law and the bracket again with NumPy alone.
