@@ -15,6 +15,7 @@ from typing import Any
 from cvarlib.core.errors import CertificateError, InfeasibleError, SolverError
 from cvarlib.core.text import printable
 from cvarlib.portfolio.storage import load
+from cvarlib.tables.flags import FLAGS
 
 
 class Exit(IntEnum):
@@ -53,16 +54,6 @@ OPTIONS: dict[str, list[tuple[str, str, type, str]]] = {
         ("--rtol", "GAP", float, "relative width at which a bracket is closed (default 1e-4)"),
         ("--time-limit", "SECONDS", float, "for each bound (default 60; none with --atoms)"),
     ],
-    "reading a table": [
-        ("--columns", "A,B,C", str, "the risks (default: all but text, dates, indices, totals)"),
-        ("--missing", "error|drop|zero", str, "for cells with no number (default error)"),
-        ("--totals", "drop|keep", str, "for rows of totals (default: drop those at the end)"),
-        ("--decimal", "point|comma", str, "the decimal mark (default: as the cells show)"),
-        ("--delimiter", "CHAR", str, "what separates cells (default: detected)"),
-        ("--encoding", "NAME", str, "such as cp1250 (default: UTF-8, UTF-16 or cp1252)"),
-        ("--sheet", "NAME", str, "the sheet of a workbook (default: the first with numbers)"),
-        ("--header-row", "N", int, "the row of column names, or 0 for none (default: detected)"),
-    ],
 }
 
 
@@ -83,7 +74,6 @@ def build_parser() -> argparse.ArgumentParser:
     add = bounds.add_argument
     add("file", type=Path, metavar="FILE", help="losses (CSV, TSV, xlsx) or a portfolio (YAML)")
     add("--alpha", type=float, action="append", help="CVaR level; may be repeated (default 0.95)")
-    add("--returns", action="store_true", help="the numbers are returns, so losses are negative")
     add("--json", action="store_true", default=False, help="print only JSON on standard output")
     add("--quiet", action="store_true", default=False, help="show no progress")
     add("--save", type=Path, default=None, metavar="FILE", help="keep laws and proofs (.npz)")
@@ -92,6 +82,9 @@ def build_parser() -> argparse.ArgumentParser:
         group = bounds.add_argument_group(title)
         for flag, placeholder, kind, text in options:
             group.add_argument(flag, metavar=placeholder, type=kind, help=text)
+    reading = bounds.add_argument_group("reading a table")
+    for flag, settings in FLAGS.items():
+        reading.add_argument(flag, **settings)
     verify = commands.add_parser("verify", help="check a saved result, with no solver")
     verify.add_argument("file", type=Path, metavar="FILE", help="a file written by --save")
     return parser
