@@ -25,6 +25,7 @@ ASSESSING: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(["survival_lower", "survival_upper", "survival_band"], STATEMENT),
     **dict.fromkeys(["width", "confidence", "rtol", "time_limit"], NUMBER),
     **{"alpha": (float, int, list), "atoms": (int,), "rule": (str,), "spacing": (str,)},
+    **{"tree": STATEMENT, "family": (str,), "sum": (dict, list, str)},
 }
 KEYS = {"data": (str,), "risks": (dict,), **READING, **ASSESSING}
 

@@ -3,13 +3,16 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvarlib.core.checks import check_choice
+from cvarlib.core.grid import Array
 from cvarlib.tables.amounts import Column, find_decimal, is_amount
 from cvarlib.tables.cells import HEAD_ROWS, Row, check_size, open_rows
 from cvarlib.tables.columns import TOTAL, adds_up, guess_risks, plain, position, unnamed
@@ -69,8 +72,31 @@ def read_losses(
         notes.append("Took the numbers as returns: a loss is minus a return.")
     elif not isinstance(source, pd.DataFrame) and (losses.to_numpy() < 0).mean() > 0.35:
         notes.append("Many numbers are negative and count as gains; for returns, give --returns.")
-    losses.attrs = {"notes": notes, "risks": list(losses.columns)}
+    losses.attrs = {"notes": notes, "warnings": [], "risks": list(losses.columns)}
     return losses
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Scenarios of losses, one a row. Without `weights` they are equally likely."""
+
+    names: tuple[str, ...]
+    values: Array
+    weights: Array | None
+    is_joint: bool  # else only each column's own law counts
+    notes: list[str]
+    warnings: list[str]
+
+
+def as_table(risks: Any) -> Table | None:
+    """Return the scenarios in a table, or None if `risks` is no table."""
+    if not isinstance(risks, pd.DataFrame):
+        return None
+    if set(risks.columns) <= set(risks.attrs.get("risks", [])):
+        risks = read_losses(risks, list(risks), totals="keep")
+    else:
+        risks = read_losses(risks)
+    return Table(tuple(risks), risks.to_numpy(), None, True, risks.attrs["notes"], [])
 
 
 def _frame_cells(frame: pd.DataFrame) -> pd.DataFrame:
