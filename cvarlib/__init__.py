@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cvarlib.bounds import lower_bound, upper_bound
+from cvarlib.copulas.archimedean import clayton, frank, gumbel
 from cvarlib.copulas.basic import band, comonotone, groups, independence
 from cvarlib.core.errors import CertificateError, InfeasibleError, SolverError
 from cvarlib.core.marginal import Marginal
@@ -23,7 +24,10 @@ from cvarlib.proofs.certificate import Knot
 from cvarlib.proofs.result import Bound
 
 if TYPE_CHECKING:
-    from cvarlib.portfolio import assess, clayton, frank, gaussian, gumbel, load, read_losses
+    from cvarlib.copulas.elliptical import gaussian, student
+    from cvarlib.portfolio.assessment import assess
+    from cvarlib.portfolio.storage import load
+    from cvarlib.tables.losses import read_losses
 
 __all__ = [
     "Bound",
@@ -46,15 +50,24 @@ __all__ = [
     "load",
     "lower_bound",
     "read_losses",
+    "student",
     "upper_bound",
     "var",
 ]
 
+# These bring in SciPy, pandas or a solver, which are slow to load and which many never need.
+_LATE = {
+    "assess": "cvarlib.portfolio.assessment",
+    "gaussian": "cvarlib.copulas.elliptical",
+    "load": "cvarlib.portfolio.storage",
+    "read_losses": "cvarlib.tables.losses",
+    "student": "cvarlib.copulas.elliptical",
+}
+
 
 def __getattr__(name: str) -> Any:
-    # These bring in pandas or a solver, which are slow to load and which many callers never need.
     if name == "paper":
         return import_module("cvarlib.paper")
-    if name in __all__:
-        return getattr(import_module("cvarlib.portfolio"), name)
+    if name in _LATE:
+        return getattr(import_module(_LATE[name]), name)
     raise AttributeError(f"module 'cvarlib' has no attribute {name!r}")

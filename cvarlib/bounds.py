@@ -128,7 +128,7 @@ def _bound(
         if (widened := allow_for_rounding(problem)) is None:
             raise
     result = attempt(widened)
-    message = f"the bounds given as arrays fit no law until widened by {ROUNDING:g} for rounding"
+    message = f"the bounds given as arrays fit no law until widened by {ROUNDING:g} or less"
     warnings.warn(message, stacklevel=3)
     return result
 

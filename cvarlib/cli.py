@@ -134,7 +134,9 @@ def _verify(file: Path) -> Exit:
 
 
 def _bounds(file: Path, save: Path | None, plot: Path | None, quiet: bool, **flags: Any) -> Exit:
-    from cvarlib.portfolio import assess, read_losses, spec
+    from cvarlib.portfolio import spec
+    from cvarlib.portfolio.assessment import assess
+    from cvarlib.tables.losses import read_losses
 
     as_json = flags.pop("json")
     is_spec = file.suffix.lower() in (".yaml", ".yml")

@@ -1,12 +1,13 @@
 """The copulas that have no parameter, and a band about any copula."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import partial, reduce
 from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvarlib.copulas.family import Axes, Family
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import BandEdge, Copula
 
@@ -46,18 +47,16 @@ def groups(*members: Iterable[int]) -> Copula:
         raise ValueError(
             f"groups must name each risk 0, 1, ... once, as in groups([0], [1, 2]); got {members}"
         )
-    return _Groups(tuple(listed))
+    parts = tuple(sorted(tuple(sorted(map(int, group))) for group in listed))
+    label = f"groups({', '.join(str(list(group)) for group in parts)})"
+    return Family("groups", parts, label, partial(_grouped, parts), True)
 
 
-@dataclass(frozen=True)
-class _Groups:
-    members: tuple[tuple[int, ...], ...]
-
-    def __call__(self, u: Array) -> Array:
-        u = np.asarray(u)
-        if (named := sum(map(len, self.members))) != u.shape[-1]:
-            raise ValueError(f"the groups name {named} risks, but there are {u.shape[-1]}")
-        return np.prod([comonotone(u[..., group]) for group in self.members], axis=0)
+def _grouped(members: tuple[tuple[int, ...], ...], axes: Axes) -> Array:
+    if (named := sum(map(len, members))) != len(axes):
+        raise ValueError(f"the groups name {named} risks, but there are {len(axes)}")
+    least = (reduce(np.minimum, (axes[risk] for risk in group)) for group in members)
+    return reduce(np.multiply, least)
 
 
 def band(copula: Copula, width: float) -> tuple[BandEdge, BandEdge]:

@@ -14,8 +14,7 @@ import numpy as np
 from cvarlib.core import grid
 from cvarlib.core.grid import EPSILON, Array, Indices
 
-# By how much a law's orthant masses may miss their bounds, and its marginals their weights
-# (relatively). Equalities cannot hold exactly in floating point.
+# What a solver may leave of a law's infeasibility. `Repair` takes off the rest.
 FEASIBILITY = 1e-9
 
 # A row this narrow is an equality that rounding has split.
@@ -27,9 +26,7 @@ NO_FLOOR, NO_CEILING = -1.0, 2.0
 
 def frechet_bounds(weights: Sequence[Array]) -> tuple[Array, Array]:
     """Return the least and the greatest value that the marginals leave to the cdf."""
-    levels = [grid.levels(each) for each in weights]
-    most = grid.outer(np.minimum, levels)
-    least = np.clip(1 - grid.outer(np.add, [1 - level for level in levels]), 0, most)
+    least, most = grid.frechet([grid.levels(each) for each in weights])
     return np.where(most - least <= PINNED, most, least), most
 
 
@@ -54,6 +51,11 @@ class Constraints:
         """Mark the rows that are equalities."""
         return self.ceiling - self.floor <= PINNED
 
+    @property
+    def resolution(self) -> float:
+        """The most by which rounding can misplace a bound and an orthant's mass, together."""
+        return EPSILON * (sum(self.shape) + 16 + self.has_survival * 2 ** len(self.shape))
+
     def masses(self, pmf: Array) -> Array:
         """Return A p, shaped like `floor`."""
         if self.has_survival:
@@ -74,10 +76,15 @@ class Constraints:
         cost . p = y . A p + (cost - A' y) . p, and the first term is at least its value at the
         floor (y > 0) or the ceiling (y < 0). So the least entry of F bounds cost . p from below.
         """
+        if (np.diff(rows) <= 0).any():
+            # However these sums round, they are multipliers too, and both terms use the same.
+            rows, row_of = np.unique(rows, return_inverse=True)
+            multipliers = np.bincount(row_of, multipliers)
         limits = np.where(multipliers > 0, self.floor.flat[rows], self.ceiling.flat[rows])
         # A price passes through at most sum(shape) additions, so huge multipliers prove nothing.
-        rounding = EPSILON * (sum(self.shape) / 2 + 8) * np.abs(multipliers).sum()
+        rounding = (self.resolution - EPSILON * sum(self.shape) / 2) * np.abs(multipliers).sum()
         paid = fsum((multipliers * limits).tolist()) - rounding
+        cost = cost - 4 * EPSILON * np.abs(cost)
         return cost - self.prices(rows, multipliers) + paid
 
     def excess(self, pmf: Array) -> Array:
@@ -104,12 +111,18 @@ class Constraints:
             )
         return None
 
-    def feasible_law(self, nearly: Array) -> Array | None:
-        """Clear a solver's rounding from a law. Return None if that does not make it feasible."""
-        if not np.isfinite(nearly).all():
-            return None
-        pmf = grid.fit_marginals(nearly, self.weights)
-        return None if self.fault(pmf) else pmf
+    def admits(self, pmf: Array) -> bool:
+        """Whether a law meets its marginals and bounds as exactly as doubles can show."""
+        return bool(
+            pmf.min() >= 0
+            and self.stray_mass(pmf) <= len(self.shape) * self.resolution
+            and self.excess(pmf).max() <= self.resolution
+        )
+
+    def stray_mass(self, pmf: Array) -> float:
+        """Return the total by which a law misses its marginals' weights."""
+        errors = (grid.margin(pmf, axis) - weights for axis, weights in enumerate(self.weights))
+        return float(sum(np.abs(error).sum() for error in errors))
 
     def without_implied_rows(self) -> "Constraints":
         """Return the same feasible set, less the inequalities that the marginals imply.

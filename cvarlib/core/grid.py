@@ -64,7 +64,11 @@ def difference(cumulative: Array) -> Array:
 
 def margin(pmf: Array, axis: int) -> Array:
     """Return the weights of one risk under a joint law."""
-    return pmf.sum(axis=tuple(other for other in range(pmf.ndim) if other != axis))
+    # One axis at a time, so that a weight passes through at most sum(shape) additions.
+    pmf = np.moveaxis(pmf, axis, -1)
+    while pmf.ndim > 1:
+        pmf = pmf.sum(axis=0)
+    return pmf
 
 
 def along(vector: Array, axis: int, ndim: int) -> Array:
@@ -76,6 +80,12 @@ def levels(weights: Array) -> Array:
     """Return cumulative weights that end in exactly 1."""
     sums = np.cumsum(weights, dtype=np.longdouble)
     return (sums / sums[-1]).astype(float)
+
+
+def frechet(levels: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the least and the greatest value that a copula can have at each grid point."""
+    most = outer(np.minimum, levels)
+    return np.clip(1 - outer(np.add, [1 - level for level in levels]), 0, most), most
 
 
 def fit_marginals(pmf: Array, weights: Sequence[Array]) -> Array:

@@ -1,19 +1,28 @@
-"""What may be given as a bound on a cdf, and its values on a grid."""
+"""What may be given as a bound on a cdf, its values on a grid, and how far they can be trusted."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+from math import inf, prod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvarlib.core.checks import finite_array
+from cvarlib.core import grid
+from cvarlib.core.checks import ROUNDING, finite_array
 from cvarlib.core.grid import Array
 
 # From points of the unit cube, shape (points, n), to shape (points,).
 Copula = Callable[[Array], ArrayLike]
 Limit = Copula | ArrayLike | None
 
-POINTS_A_CALL = 250_000
+MOST_POINTS_A_CALL = 250_000
+# A function that is this far beyond what any copula can be is wrong, not noisy.
+MOST_NOISE = 1e-3
+
+_deadline = ContextVar("deadline", default=inf)
 
 
 @dataclass(frozen=True)
@@ -27,22 +36,84 @@ class BandEdge:
         return np.clip(np.asarray(self.centre(u)) + self.shift, 0, 1)
 
 
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """Make `check_time` raise `TimeoutError` once `time.monotonic()` passes `deadline`."""
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check_time() -> None:
+    """Long set-up calls this between its steps, since a copula may take any time."""
+    if _deadline.get() < inf and time.monotonic() >= _deadline.get():
+        raise TimeoutError
+
+
 def on_grid(copula: Copula, levels: Sequence[Array], name: str) -> Array:
     """Evaluate a copula at every combination of the risks' cumulative weights."""
+    check_time()
+    if hasattr(copula, "on_grid"):
+        return copula.on_grid(levels)
     shape = tuple(map(len, levels))
-    values = np.empty(np.prod(shape))
-    for start in range(0, values.size, POINTS_A_CALL):
-        cells = np.arange(start, min(start + POINTS_A_CALL, values.size))
+    values = np.empty(prod(shape))
+    start, size = 0, 256
+    while start < values.size:
+        check_time()
+        cells = np.arange(start, min(start + size, values.size))
         indices = np.unravel_index(cells, shape)
         points = np.array([level[index] for level, index in zip(levels, indices, strict=True)]).T
-        try:
-            answer = finite_array(copula(points), f"the copula given as {name}")
-        except TypeError as error:
-            raise ValueError(f"{name} must take one array of shape (points, n): {error}") from error
-        if answer.shape != cells.shape:
-            raise ValueError(
-                f"{name} must map an array of shape (points, n) to shape (points,); "
-                f"it mapped {points.shape} to {answer.shape}"
-            )
-        values[cells] = answer
+        began = time.perf_counter()
+        values[cells] = _at_points(copula, points, name)
+        is_quick = time.perf_counter() - began < 0.05
+        start, size = start + size, min(size * (8 if is_quick else 1), MOST_POINTS_A_CALL)
     return values.reshape(shape)
+
+
+def _at_points(copula: Copula, points: Array, name: str) -> Array:
+    # Some functions drop the axis of a single point.
+    asked = points.repeat(2, axis=0) if len(points) == 1 else points
+    try:
+        answer = finite_array(copula(asked), f"the copula given as {name}")
+    except TypeError as error:
+        raise ValueError(f"{name} must take one array of shape (points, n): {error}") from error
+    if answer.shape != (len(asked),):
+        raise ValueError(
+            f"{name} must map an array of shape (points, n) to shape (points,); "
+            f"it mapped {asked.shape} to {answer.shape}"
+        )
+    return answer[: len(points)]
+
+
+def noise_in(copula: Copula, levels: Sequence[Array], values: Array, name: str) -> float:
+    """Measure the numerical noise in a function's `values` on a grid.
+
+    It shows where a second call differs from the first, and where a floor is a little above, or
+    a ceiling below, what the marginals allow.
+    """
+    if hasattr(copula, "on_grid"):
+        return 0.0
+    cells = np.random.default_rng(0).integers(values.size, size=64)
+    indices = np.unravel_index(cells, values.shape)
+    points = np.array([level[index] for level, index in zip(levels, indices, strict=True)]).T
+    unsteady = float(np.abs(_at_points(copula, points, name) - values.flat[cells]).max())
+    if unsteady > MOST_NOISE:
+        raise ValueError(
+            f"the copula given as {name} is too noisy: two calls differ by {unsteady:.2g}, and "
+            f"at most {MOST_NOISE:g} is allowed for. Compute it more precisely"
+        )
+    least, most = grid.frechet(levels)
+    beyond = float((values - most if name.endswith("lower") else least - values).max())
+    return max(unsteady, beyond if beyond <= MOST_NOISE else 0)
+
+
+def rounding_of(values: Array) -> float:
+    """Return the precision to which an array was visibly rounded, or 0.
+
+    >>> rounding_of(np.array([0.333333, 1])), rounding_of(np.array([1 / 3, 1]))
+    (1e-06, 0.0)
+    """
+    is_single = (values.astype(np.float32) == values).all()
+    return ROUNDING if is_single or (values.round(7) == values).all() else 0.0

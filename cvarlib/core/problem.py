@@ -1,6 +1,6 @@
 """Known marginals, and bounds on their dependence."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from math import fsum, prod
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cvarlib.core import grid
 from cvarlib.core.checks import ROUNDING, check_alpha, probabilities
 from cvarlib.core.grid import Array, Indices
-from cvarlib.core.limits import Copula, Limit, on_grid
+from cvarlib.core.limits import BandEdge, Copula, Limit, on_grid
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.measures import sorted_tail
 from cvarlib.core.tightening import build_constraints, is_array
@@ -125,12 +125,26 @@ def centred(problem: Problem) -> Centred:
     return problem._centred
 
 
+def plain_laws(problem: Problem) -> Iterator[Array]:
+    """Yield the arrays that may be feasible laws, and need no LP to find."""
+    constraints = problem.constraints
+    yield from map(grid.difference, (constraints.floor[0], constraints.ceiling[0]))
+    yield grid.outer(np.multiply, constraints.weights)
+    levels = [grid.levels(weights) for weights in constraints.weights]
+    (lower, upper), on_survival = problem._limits
+    centres = [edge.centre for edge in (lower, upper, *on_survival) if isinstance(edge, BandEdge)]
+    others = [edge for edge in on_survival if callable(edge) and not isinstance(edge, BandEdge)]
+    for copula in {id(copula): copula for copula in centres + others}.values():
+        yield grid.difference(on_grid(copula, levels, "copula"))
+    yield grid.difference(constraints.floor[0] + constraints.ceiling[0]) / 2
+
+
 def allow_for_rounding(problem: Problem) -> Problem | None:
     """Return the problem with its array bounds widened by their possible rounding, if any."""
     if not any(is_array(limit) for limits in problem._limits for limit in limits):
         return None
     widened = Problem(problem.marginals)
-    widened.constraints = build_constraints(problem.marginals, *problem._limits, slack=ROUNDING)
+    widened.constraints = build_constraints(problem.marginals, *problem._limits, widen=True)
     return widened
 
 

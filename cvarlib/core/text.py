@@ -15,21 +15,28 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def number(value: float, rounding: str = ROUND_HALF_EVEN) -> str:
-    """Write seven significant digits.
+def number(
+    value: float, rounding: str = ROUND_HALF_EVEN, digits: int = DIGITS, separator: str = ","
+) -> str:
+    """Write so many significant digits.
 
     >>> number(12345678.9), number(2 / 3, ROUND_FLOOR)
     ('12,345,680', '0.6666666')
     """
     if not isfinite(value):
         return "-"
-    rounded = Context(DIGITS, rounding).create_decimal_from_float(value + 0.0)
-    return format(rounded, ",f" if -7 < rounded.adjusted() < 15 else "g")
+    rounded = Context(digits, rounding).create_decimal_from_float(value + 0.0)
+    return format(rounded, f"{separator}f" if -7 < rounded.adjusted() < 15 else "g")
 
 
-def bracket_text(bracket: tuple[float, float]) -> str:
-    """Round outwards, so that what is shown is still proved."""
-    return f"[{number(bracket[0], ROUND_FLOOR)}, {number(bracket[1], ROUND_CEILING)}]"
+def bracket_text(bracket: tuple[float, float], digits: int = DIGITS, separator: str = ",") -> str:
+    """Round outwards, so that what is shown is still proved.
+
+    >>> bracket_text((2 / 3, 2 / 3), digits=3)
+    '[0.666, 0.667]'
+    """
+    low = number(bracket[0], ROUND_FLOOR, digits, separator)
+    return f"[{low}, {number(bracket[1], ROUND_CEILING, digits, separator)}]"
 
 
 def table(rows: list[list[str]]) -> str:

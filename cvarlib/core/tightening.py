@@ -3,38 +3,52 @@
 Tightening never changes the feasible set. It exposes equalities, and most contradictions.
 """
 
+import warnings
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cvarlib.core import grid
 from cvarlib.core.checks import ROUNDING, finite_array
-from cvarlib.core.constraints import NO_CEILING, NO_FLOOR, Constraints, frechet_bounds
+from cvarlib.core.constraints import NO_CEILING, NO_FLOOR, PINNED, Constraints, frechet_bounds
 from cvarlib.core.errors import InfeasibleError
-from cvarlib.core.grid import Array
-from cvarlib.core.limits import BandEdge, Copula, Limit, on_grid
+from cvarlib.core.grid import EPSILON, Array
+from cvarlib.core.limits import BandEdge, Limit, noise_in, on_grid, rounding_of
 from cvarlib.core.marginal import Marginal
 
 Limits = tuple[Limit, Limit]
 
+# Noise in a copula below this is what double precision does to any formula.
+FAINT_NOISE = 1e-12
+# An error that cannot be seen in the numbers is believed up to this share of the tail at stake.
+SHARE_OF_TAIL = 1e-3
+
+
+class Stated(NamedTuple):
+    """A bound on the grid. It may be off by `rounding`, and in a large tail by `doubt` too."""
+
+    values: Array
+    rounding: float = 0.0
+    doubt: float = 0.0
+    precision: float = 0.0
+
 
 def build_constraints(
-    marginals: Sequence[Marginal], cdf: Limits, survival: Limits, slack: float = 0.0
+    marginals: Sequence[Marginal], cdf: Limits, survival: Limits, *, widen: bool = False
 ) -> Constraints:
-    """Evaluate and tighten the bounds. Those given as arrays are first widened by `slack`."""
+    """Evaluate and tighten the bounds. `widen` moves arrays apart by their possible error."""
     weights = tuple(risk.weights for risk in marginals)
-    floor, ceiling = _evaluate_pair(cdf, weights, slack, is_survival=False)
+    floor, ceiling = _family(cdf, marginals, widen, is_survival=False)
     families = [(floor, ceiling)]
     if any(limit is not None for limit in survival):
-        low, high = _evaluate_pair(survival, weights, slack, is_survival=True)
-        # A survival function is the cdf of the mirrored risks.
-        _tighten(np.flip(low), np.flip(high), marginals, is_survival=True)
+        low, high = _family(survival, marginals, widen, is_survival=True)
         _move_pairs_to_cdf(low, high, floor, ceiling, weights)
         if (low > NO_FLOOR).any():
             families.append((low, high))
-    _tighten(floor, ceiling, marginals, is_survival=False)
+        error = max(_array_error(limit) for limit in (*cdf, *survival))
+        _tighten(Stated(floor, *error), Stated(ceiling, *error), marginals, is_survival=False)
     floors, ceilings = (np.stack(side) for side in zip(*families, strict=True))
     floors.flags.writeable = ceilings.flags.writeable = False
     return Constraints(weights, floors, ceilings)
@@ -44,37 +58,48 @@ def is_array(limit: Limit) -> bool:
     return limit is not None and not callable(limit)
 
 
-def _evaluate_pair(
-    limits: Limits, weights: Sequence[Array], slack: float, *, is_survival: bool
+def warn_of_noise(name: str, noise: float) -> None:
+    if noise > FAINT_NOISE:
+        message = f"the copula given as {name} has numerical noise of {noise:.2g}"
+        warnings.warn(f"{message}, so that bound is widened by twice as much", stacklevel=2)
+
+
+def _family(
+    limits: Limits, marginals: Sequence[Marginal], widen: bool, *, is_survival: bool
 ) -> tuple[Array, Array]:
-    prefix = "survival_" if is_survival else ""
-    lower, upper = limits
-    shape = tuple(map(len, weights))
-    floor = np.zeros(shape) if lower is None else _evaluate(lower, weights, prefix + "lower")
-    ceiling = np.ones(shape) if upper is None else _evaluate(upper, weights, prefix + "upper")
-    floor -= slack * is_array(lower)
-    ceiling += slack * is_array(upper)
-    # Where two bounds differ only by an array's rounding, believe the more exact one.
-    precision = [_precision(limit) for limit in limits]
-    gap = ceiling - floor
-    meet = (gap >= -2 * ROUNDING) & (gap <= max(precision) * ceiling) & (max(precision) > 0)
-    floor[meet] = ceiling[meet] = (floor if precision[0] <= precision[1] else ceiling)[meet]
-    return floor, ceiling
+    weights, prefix = [risk.weights for risk in marginals], "survival_" if is_survival else ""
+    floor = _evaluate(limits[0], weights, prefix + "lower")
+    ceiling = _evaluate(limits[1], weights, prefix + "upper")
+    # A survival function is the cdf of the mirrored risks.
+    mirrored = (
+        s._replace(values=np.flip(s.values)) if is_survival else s for s in (floor, ceiling)
+    )
+    _tighten(*mirrored, marginals=marginals, is_survival=is_survival, widen=widen)
+    return floor.values, ceiling.values
 
 
-def _precision(limit: Limit) -> float:
+def _array_error(limit: Limit) -> tuple[float, float]:
     if not is_array(limit):
-        return 0.0
-    return float(np.finfo(np.float32 if np.asarray(limit).dtype == np.float32 else float).eps)
+        return 0.0, FAINT_NOISE
+    return rounding_of(np.asarray(limit, dtype=float)), ROUNDING
 
 
-def _evaluate(limit: Copula | ArrayLike, weights: Sequence[Array], name: str) -> Array:
-    shape = tuple(map(len, weights))
+def _evaluate(limit: Limit, weights: Sequence[Array], name: str) -> Stated:
+    shape, is_floor = tuple(map(len, weights)), name.endswith("lower")
+    if limit is None:
+        return Stated(np.full(shape, 0.0 if is_floor else 1.0))
     if isinstance(limit, BandEdge):
-        return _evaluate(limit.centre, weights, name) + limit.shift
+        centre = _evaluate(limit.centre, weights, name)
+        return centre._replace(values=centre.values + limit.shift)
     if callable(limit):
-        values = on_grid(limit, [grid.levels(weight) for weight in weights], name)
-        return grid.survival(grid.difference(values)) if name.startswith("survival") else values
+        levels = [grid.levels(weight) for weight in weights]
+        values = on_grid(limit, levels, name)
+        warn_of_noise(name, noise := noise_in(limit, levels, values, name))
+        if name.startswith("survival"):
+            values, noise = grid.survival(grid.difference(values)), noise * 2 ** len(shape)
+        if noise > PINNED:
+            values += -2 * noise if is_floor else 2 * noise
+        return Stated(values, *_array_error(limit))
     values = finite_array(limit, name)
     if values.shape != shape:
         raise ValueError(
@@ -84,36 +109,68 @@ def _evaluate(limit: Copula | ArrayLike, weights: Sequence[Array], name: str) ->
     # A band may reach beyond [0, 1], but this far beyond is a mistake, such as per cent.
     if (wild := values[(values < NO_FLOOR) | (values > NO_CEILING)]).size:
         raise ValueError(f"{name} must hold probabilities; got {wild[0]:g}")
-    return values
+    is_single = np.asarray(limit).dtype == np.float32
+    precision = float(np.finfo(np.float32).eps) if is_single else EPSILON
+    return Stated(values, *_array_error(limit), precision)
 
 
 def _tighten(
-    floor: Array, ceiling: Array, marginals: Sequence[Marginal], *, is_survival: bool
+    lower: Stated,
+    upper: Stated,
+    marginals: Sequence[Marginal],
+    *,
+    is_survival: bool,
+    widen: bool = False,
 ) -> None:
     """Apply, in place, Frechet's bounds and the fact that a cdf never decreases."""
+    floor, ceiling = lower.values, upper.values
     least, most = frechet_bounds([risk.weights[:: -1 if is_survival else 1] for risk in marginals])
-    _refuse_crossing(np.maximum(floor, least), np.minimum(ceiling, most), marginals, is_survival)
+
+    def error(tail: Array, *bounds: Stated) -> Array:
+        unseen = np.minimum(sum(bound.doubt for bound in bounds), SHARE_OF_TAIL * tail)
+        return unseen + sum(bound.rounding for bound in bounds) + EPSILON * (16 + 2**floor.ndim)
+
+    def refuse(low: Array, high: Array, allowed: Array) -> None:
+        _refuse_crossing(low, high, allowed, marginals, is_survival)
+
+    marginal_tail = np.where(least == 1, 1, np.minimum(most, 1 - least))
+    refuse(floor, most, error(marginal_tail, lower))
+    refuse(least, ceiling, error(marginal_tail, upper))
+    # What a row decides is how the mass between Frechet's bounds is shared out.
+    joint_tail = np.maximum(np.minimum(ceiling - least, most - floor), 0)
+    allowed = error(joint_tail, lower, upper)
+    if widen:
+        floor -= error(joint_tail, lower) * bool(lower.precision)
+        ceiling += error(joint_tail, upper) * bool(upper.precision)
+    # Where two bounds differ only by an array's rounding, believe the more exact one.
+    if precision := max(lower.precision, upper.precision):
+        meet = (ceiling - floor >= -allowed) & (ceiling - floor <= precision * ceiling)
+        floor[meet] = ceiling[meet] = (floor if lower.precision <= upper.precision else ceiling)[
+            meet
+        ]
     np.clip(floor, least, most, out=floor)
     np.clip(ceiling, least, most, out=ceiling)
     for axis in range(floor.ndim):
         np.maximum.accumulate(floor, axis, out=floor)
         np.minimum.accumulate(np.flip(ceiling), axis, out=np.flip(ceiling))
-    _refuse_crossing(floor, ceiling, marginals, is_survival)
+    refuse(floor, ceiling, allowed)
     floor[...], ceiling[...] = np.minimum(floor, ceiling), np.maximum(floor, ceiling)
 
 
 def _refuse_crossing(
-    floor: Array, ceiling: Array, marginals: Sequence[Marginal], is_survival: bool
+    floor: Array, ceiling: Array, allowed: Array, marginals: Sequence[Marginal], is_survival: bool
 ) -> None:
     if is_survival:
-        floor, ceiling = np.flip(floor), np.flip(ceiling)
-    point = tuple(map(int, np.unravel_index((floor - ceiling).argmax(), floor.shape)))
-    if floor[point] - ceiling[point] > 2 * ROUNDING:
+        floor, ceiling, allowed = np.flip(floor), np.flip(ceiling), np.flip(allowed)
+    excess = floor - ceiling - allowed
+    point = tuple(map(int, np.unravel_index(excess.argmax(), floor.shape)))
+    if excess[point] > 0:
         losses = ", ".join(f"{risk.values[i]:g}" for risk, i in zip(marginals, point, strict=True))
+        digits = int(np.clip(2 - np.log10(floor[point] - ceiling[point]), 6, 17))
         raise InfeasibleError(
             f"no joint law satisfies the bounds: at grid point {point}, where x = ({losses}), "
             f"they and the marginals need P(X {'>=' if is_survival else '<='} x) to be at least "
-            f"{floor[point]:.6g} and at most {ceiling[point]:.6g}"
+            f"{floor[point]:.{digits}g} and at most {ceiling[point]:.{digits}g}"
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cvarlib.copulas import basic, empirical, families
+from cvarlib.copulas import archimedean, basic, elliptical, empirical
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import Copula
@@ -126,7 +126,9 @@ def parse(statement: Statement, names: Sequence[str]) -> tuple[Copula | None, st
     if family == "groups":
         return _groups(argument, names)
     if family in PARAMETERS:
-        copula = getattr(families, family)(**_arguments(family, argument))
+        copula = getattr(elliptical if family == "gaussian" else archimedean, family)(
+            **_arguments(family, argument)
+        )
         return copula, repr(copula)
     raise ValueError(
         f"unknown dependence {str(statement)[:80]!r}; choose from independence, comonotone, data, "

@@ -6,8 +6,8 @@ import json
 import os
 import zipfile
 import zlib
-from dataclasses import dataclass
-from math import nan, prod
+from dataclasses import dataclass, replace
+from math import inf, nan, prod
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,13 @@ import numpy as np
 
 from cvarlib.core.atomic import replacing
 from cvarlib.core.errors import CertificateError
+from cvarlib.core.grid import EPSILON
 from cvarlib.core.marginal import Marginal
-from cvarlib.core.problem import Problem
+from cvarlib.core.problem import Problem, centred, plain_laws
+from cvarlib.core.repair import Repair
 from cvarlib.core.text import bracket_text, number, printable, table
 from cvarlib.proofs.certificate import Knot
-from cvarlib.proofs.result import Bound
+from cvarlib.proofs.result import Bound, evaluate
 
 FORMAT, VERSION = "cvarlib-result", 1
 MAX_GRID_CELLS = 1_000_000
@@ -94,6 +96,7 @@ def load(path: str | Path) -> Saved:
             if os.fstat(file.fileno()).st_size > MAX_BYTES:
                 raise ValueError(f"it is larger than the limit of {MAX_BYTES / 1e9:g} GB")
             saved = _read(zipfile.ZipFile(file))
+            saved = replace(saved, bounds=tuple(map(_renewed, saved.bounds)))
             for bound in saved.bounds:
                 bound.verify()
         except ValueError as error:
@@ -103,6 +106,35 @@ def load(path: str | Path) -> Saved:
                 f"{path} is rejected: it is cut off, damaged or not a saved result ({error})"
             ) from None
     return saved
+
+
+def _renewed(bound: Bound) -> Bound:
+    """Bring a bound of format 1 up to today's checker, which allows more for rounding.
+
+    Its law is repaired and its bracket widened, by digits that the format did not vouch for.
+    """
+    problem, origin = bound.problem, centred(bound.problem).origin
+    bound = replace(stated := bound, bracket=(-inf, inf))
+    bound.verify()
+    pmf = bound.pmf
+    if pmf is not None and not problem.constraints.admits(pmf):
+        repaired = Repair(problem.constraints, plain_laws(problem))(pmf)
+        pmf = pmf if repaired is None else repaired
+    value, t, (low, high) = evaluate(problem, bound.alpha, bound.side, pmf, bound.certificate, 2)
+    claimed = (
+        (low, high)
+        if pmf is None
+        else (low, bound.value)
+        if bound.side == "lower"
+        else (bound.value, high)
+    )
+    slack = 1e-7 * (high - origin) + 8 * EPSILON * abs(origin)
+    if not (stated.bracket[0] <= claimed[0] + slack and claimed[1] - slack <= stated.bracket[1]):
+        raise ValueError(
+            f"the law and certificate prove the bracket {(low, high)}, not {stated.bracket}"
+        )
+    bracket = min(low, stated.bracket[0]), max(high, stated.bracket[1])
+    return replace(bound, value=value, t=t, pmf=pmf, bracket=bracket)
 
 
 def _digest(archive: zipfile.ZipFile) -> bytes:

@@ -12,7 +12,6 @@ from typing import Literal
 import numpy as np
 
 from cvarlib.core import grid
-from cvarlib.core.constraints import PINNED
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.grid import EPSILON, Array, Indices
 from cvarlib.core.problem import Centred, Problem, centred
@@ -38,7 +37,7 @@ def lower_surface(problem: Problem, alpha: float, knot: Knot) -> Array:
     losses = centred(problem)
     cost = losses.premium(knot.t, alpha)
     surface = problem.constraints.dual_surface(cost, knot.rows, knot.multipliers)
-    return surface.ravel()[losses.order] + (knot.t - 8 * EPSILON * abs(knot.t) / (1 - alpha))
+    return surface.ravel()[losses.order] + (knot.t - 4 * EPSILON * abs(knot.t))
 
 
 def stretch_bound(
@@ -51,17 +50,19 @@ def stretch_bound(
     """
     (left, on_left), (right, on_right) = first, second
     inside = losses.between(left, right)
-    share = (losses.sorted[inside] - left) / (right - left)
-    chord = (1 - share) * on_left[inside] + share * on_right[inside]
-    at_kinks = chord - share * (1 - share) * (right - left) / (1 - alpha)
-    return float(min(on_left.min(), on_right.min(), at_kinks.min(initial=inf)))
+    # Each factor is a single difference, so each term is right to a few units in its last place.
+    to_left, to_right = losses.sorted[inside] - left, right - losses.sorted[inside]
+    share, rest = to_left / (right - left), to_right / (right - left)
+    terms = rest * on_left[inside], share * on_right[inside], -share * to_right / (1 - alpha)
+    at_kinks = sum(term - 8 * EPSILON * np.abs(term) for term in terms)
+    return float(min(on_left.min(), on_right.min(), np.min(at_kinks, initial=inf)))
 
 
 def upper_knot_bound(problem: Problem, alpha: float, knot: Knot) -> float:
     """Return a number above t + E (Z - t)+ / (1 - alpha), and so the CVaR, of each feasible law."""
     cost = -centred(problem).premium(knot.t, alpha)
     least = problem.constraints.dual_surface(cost, knot.rows, knot.multipliers).min()
-    return float(knot.t - least + 8 * EPSILON * abs(knot.t) / (1 - alpha))
+    return float(knot.t - least + 4 * EPSILON * abs(knot.t))
 
 
 def plain_bound(problem: Problem, alpha: float, side: Side) -> float:
@@ -75,18 +76,21 @@ def plain_bound(problem: Problem, alpha: float, side: Side) -> float:
     if len(problem.shape) > 2 and not constraints.pinned[0].all():
         return bound
     extreme = (constraints.floor if side == "lower" else constraints.ceiling)[0]
-    signed = grid.difference(extreme).ravel()[losses.order].astype(np.longdouble)
+    signed = grid.difference(extreme.astype(np.longdouble)).ravel()[losses.order]
     mass_above = np.cumsum(signed[::-1])[-2::-1]
     premiums = np.r_[np.cumsum((mass_above * np.diff(losses.sorted))[::-1])[::-1], 0]
     least = float((losses.sorted + premiums / (1 - alpha)).min())
-    rounding = 2 ** len(problem.shape) * PINNED * losses.sorted[-1] / (1 - alpha)
+    # A premium's mixed differences add up to at most 2^n times the range of the totals.
+    summing = 2 * signed.size * float(np.finfo(np.longdouble).eps * np.abs(signed).sum())
+    stray_mass = 2 ** len(problem.shape) * constraints.resolution + summing
+    rounding = stray_mass * losses.sorted[-1] / (1 - alpha)
     return max(bound, least - rounding) if side == "lower" else min(bound, least + rounding)
 
 
 def proved_bound(problem: Problem, alpha: float, side: Side, knots: Sequence[Knot]) -> float:
     """Return the bound on all feasible laws that a whole certificate proves."""
     for knot in knots:
-        _check_form(knot, problem.constraints.floor.size)
+        check_form(knot, problem.constraints.floor.size)
     plain = plain_bound(problem, alpha, side)
     if not knots:
         return plain
@@ -110,7 +114,7 @@ def _cover_bound(problem: Problem, alpha: float, knots: Sequence[Knot]) -> float
     return float(min(bound, *(stretch_bound(losses, alpha, *ends) for ends in pairwise(surfaces))))
 
 
-def _check_form(knot: Knot, row_count: int) -> None:
+def check_form(knot: Knot, row_count: int) -> None:
     rows, multipliers = knot.rows, knot.multipliers
     if rows.ndim != 1 or rows.shape != multipliers.shape or rows.dtype.kind != "i":
         raise CertificateError("a knot must hold one multiplier for each of its whole-number rows")

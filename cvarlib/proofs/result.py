@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from html import escape
 from math import inf, isnan, nan
 
-from cvarlib.core.constraints import PINNED
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.grid import EPSILON, Array
 from cvarlib.core.problem import Problem, centred
+from cvarlib.core.text import bracket_text
 from cvarlib.proofs.certificate import Knot, Side, proved_bound
 
 
@@ -56,7 +56,7 @@ class Bound:
     @property
     def certified(self) -> bool:
         """Whether the bracket closed to `rtol`."""
-        return bool(self.gap <= self.rtol)
+        return bool(self.gap <= self.rtol and self.bracket[0] <= self.bracket[1])
 
     @property
     def status(self) -> str:
@@ -74,13 +74,15 @@ class Bound:
         value, t, (low, high) = evaluate(
             self.problem, self.alpha, self.side, self.pmf, self.certificate
         )
+        if not low <= high:
+            raise CertificateError("the certificate proves that no law meets the bounds")
         # Another machine may round sums differently.
         origin = centred(self.problem).origin
-        slack = 1e-12 * (high - origin) + 2 * EPSILON * abs(origin)
+        slack = 1e-12 * abs(value - origin) + 2 * EPSILON * abs(origin)
         for name, stated, actual in (("CVaR", self.value, value), ("VaR", self.t, t)):
             if not (abs(stated - actual) <= slack or (isnan(stated) and isnan(actual))):
                 raise CertificateError(f"the law's {name} is {actual!r}, not {stated!r}")
-        if not (self.bracket[0] <= low + slack and high - slack <= self.bracket[1]):
+        if not (self.bracket[0] <= low and high <= self.bracket[1]):
             raise CertificateError(
                 f"the law and certificate prove the bracket {(low, high)}, not {self.bracket}"
             )
@@ -91,7 +93,7 @@ class Bound:
         title = f"{self.side.capitalize()} bound on CVaR at confidence level {self.alpha}"
         return f"{title} (losses are positive)", {
             "value": f"{self.value:.10g}" if self.pmf is not None else "no feasible law found yet",
-            "bracket": f"[{self.bracket[0]:.10g}, {self.bracket[1]:.10g}]",
+            "bracket": bracket_text(self.bracket, digits=10, separator=""),
             "status": f"{verdict} to a relative gap of {self.rtol:g}",
             "VaR": f"{self.t:.10g}",
             "method": f"{self.method}, solver: {self.solver}",
@@ -119,29 +121,44 @@ def magnitude(excess: float, origin: float) -> float:
     return max(min(abs(origin + excess), excess), excess / 1000, 1e-300)
 
 
-def doubt(problem: Problem, alpha: float, side: Side, pmf: Array) -> float:
-    """Return what to add to a law's CVaR so that it gains nothing from being slightly infeasible.
+def doubt(problem: Problem, alpha: float, side: Side) -> float:
+    """Return what to add to the computed CVaR of an admitted law, to bound that of an exact one.
 
-    The mass by which it misses its bounds is charged as if it moved across all totals.
+    Making the marginals exact moves the stray mass, at worst across all totals. The rest is for
+    the rounding of the CVaR's own sums. docs/certificate.md derives both.
     """
-    stray_mass = max(float(problem.constraints.excess(pmf).max()) - PINNED, 0)
-    charge = stray_mass * float(centred(problem).sorted[-1]) / (1 - alpha)
-    return charge if side == "lower" else -charge
+    losses, risks = centred(problem), len(problem.shape)
+    stray_mass = (2 * risks + 2) * problem.constraints.resolution
+    share = stray_mass / (1 - alpha) + 2e-12 + EPSILON * losses.sorted.size
+    return share * float(losses.sorted[-1]) * (1 if side == "lower" else -1)
 
 
 def evaluate(
-    problem: Problem, alpha: float, side: Side, pmf: Array | None, certificate: tuple[Knot, ...]
+    problem: Problem,
+    alpha: float,
+    side: Side,
+    pmf: Array | None,
+    certificate: tuple[Knot, ...],
+    margin: float = 1.0,
 ) -> tuple[float, float, tuple[float, float]]:
-    """Return the CVaR and VaR of a feasible law, and the bracket that it and a certificate give."""
-    losses = centred(problem)
+    """Return the CVaR and VaR of a law, and the bracket that it and a certificate give.
+
+    A law that is not exactly feasible gives nothing. A `margin` above 1 leaves room for another
+    machine, which may round sums differently.
+    """
+    losses, sign = centred(problem), 1 if side == "lower" else -1
     proved = proved_bound(problem, alpha, side, certificate)
-    if pmf is None:
-        t = value = nan
-        other_end = losses.comonotone_cvar(alpha) if side == "lower" else losses.mean
-    else:
-        t, value = losses.tail(pmf, alpha)
-        other_end = value + doubt(problem, alpha, side, pmf)
-    low, high = sorted([proved, other_end])
-    rounding = 64 * EPSILON * high / (1 - alpha) + 2 * EPSILON * abs(losses.origin)
-    bracket = (losses.origin + (low - rounding), losses.origin + (high + rounding))
-    return losses.origin + value, losses.origin + t, (float(bracket[0]), float(bracket[1]))
+    attained = losses.comonotone_cvar(alpha) if side == "lower" else losses.mean
+    t, value = (nan, nan) if pmf is None else losses.tail(pmf, alpha)
+    if pmf is not None and problem.constraints.admits(pmf):
+        attained = sign * min(
+            sign * attained, sign * (value + margin * doubt(problem, alpha, side))
+        )
+
+    def outwards(end: float, direction: int) -> float:
+        size = 4 * problem.constraints.resolution * (abs(end) + losses.mean) / (1 - alpha)
+        rounding = margin * (size + 2e-12 * abs(end) + 2 * EPSILON * abs(losses.origin))
+        return float(losses.origin + (end + direction * rounding))
+
+    low, high = (proved, attained)[::sign]
+    return losses.origin + value, losses.origin + t, (outwards(low, -1), outwards(high, 1))

@@ -4,11 +4,10 @@ import time
 from collections.abc import Callable, Iterator
 from math import inf
 
-import numpy as np
-
-from cvarlib.core import grid
+from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
-from cvarlib.core.problem import Problem, centred
+from cvarlib.core.problem import Problem, centred, plain_laws
+from cvarlib.core.repair import Repair
 from cvarlib.lp.engine import Engine, Estimate
 from cvarlib.proofs.certificate import Knot, Side, plain_bound
 from cvarlib.proofs.result import Bound, doubt, evaluate, magnitude
@@ -40,6 +39,7 @@ class Record:
         self.certificate: tuple[Knot, ...] = ()
         self.proved = plain_bound(problem, alpha, side)
         self.lp_count = 0
+        self._repair = Repair(problem.constraints, plain_laws(problem))
 
     @property
     def allowed(self) -> float:
@@ -63,24 +63,22 @@ class Record:
         return max((self.losses.mean - (1 - self.alpha) * self.value) / self.alpha, 0), self.value
 
     def offer(self, nearly: Array) -> None:
-        """Keep a law if it is feasible and the best so far."""
-        pmf = self.problem.constraints.feasible_law(nearly)
+        """Repair a law, and keep it if it is then feasible and the best so far."""
+        pmf = self._repair(nearly)
         if pmf is None:
             return
         t, value = self.losses.tail(pmf, self.alpha)
-        value += doubt(self.problem, self.alpha, self.side, pmf)
+        value += doubt(self.problem, self.alpha, self.side)
         if self.pmf is None or (value < self.value if self.side == "lower" else value > self.value):
             self.pmf, self.t, self.value = pmf, t, value
 
     def offer_plain_laws(self) -> None:
-        """Try the laws that need no LP: the two bounds themselves, and independence."""
-        constraints = self.problem.constraints
-        extremes = [constraints.floor[0], constraints.ceiling[0]]
-        for cdf in extremes if self.side == "lower" else reversed(extremes):
-            if not self.closed and (pmf := grid.difference(cdf)).min() > -1e-9:
+        """Try the laws that need no LP: the bounds themselves, a band's centre, independence."""
+        for pmf in plain_laws(self.problem):
+            if pmf.min() > -1e-9 and self.problem.constraints.excess(pmf).max() < 1e-9:
                 self.offer(pmf)
-        if not self.closed:
-            self.offer(grid.outer(np.multiply, constraints.weights))
+            if self.closed:
+                return
 
     def solve(
         self, engine: Engine, cost: Array, tolerance: float, near: Estimate | None = None
@@ -99,8 +97,10 @@ class Record:
 
     def result(self, method: str, solver: str) -> Bound:
         value, t, bracket = evaluate(
-            self.problem, self.alpha, self.side, self.pmf, self.certificate
+            self.problem, self.alpha, self.side, self.pmf, self.certificate, margin=2
         )
+        if bracket[0] > bracket[1]:
+            raise InfeasibleError()
         self.proved = bracket[self.side == "upper"] - self.losses.origin
         self.show_progress()
         return Bound(

@@ -1,0 +1,94 @@
+"""The Clayton, Gumbel and Frank copulas, in forms that keep their digits.
+
+Textbook formulas lose them near independence, and overflow in the tails.
+"""
+
+from functools import cache, partial, reduce
+from math import prod
+
+import numpy as np
+
+from cvarlib.copulas.family import Axes, Family
+from cvarlib.copulas.parameters import MAX_TAU, parameter
+from cvarlib.core.grid import Array
+from cvarlib.core.limits import Copula
+
+# Closer to independence than this, no digit of a double differs from it.
+TINY = 1e-30
+
+
+def clayton(theta: float | None = None, *, tau: float | None = None) -> Copula:
+    """Return (sum u_k^-theta - n + 1)^(-1/theta), theta >= 0: small losses come together.
+
+    >>> round(float(clayton(tau=1 / 3)([0.5, 0.5])), 6)
+    0.333333
+    """
+    theta = parameter("clayton", "theta", theta, tau, lambda tau: 2 * tau / (1 - tau), 0)
+    cdf = partial(_clayton, max(theta, TINY))
+    return Family("clayton", (theta,), f"clayton(theta={theta:.6g})", cdf, True)
+
+
+def gumbel(theta: float | None = None, *, tau: float | None = None) -> Copula:
+    """Return exp(-(sum (-log u_k)^theta)^(1/theta)), theta >= 1: large losses come together.
+
+    >>> gumbel(tau=0.5)
+    gumbel(theta=2)
+    """
+    theta = parameter("gumbel", "theta", theta, tau, lambda tau: 1 / (1 - tau), 0)
+    return Family("gumbel", (theta,), f"gumbel(theta={theta:.6g})", partial(_gumbel, theta), True)
+
+
+def frank(theta: float | None = None, *, tau: float | None = None) -> Copula:
+    """Return -log(1 + prod g(u_k) / g(1)^(n - 1)) / theta, where g(u) = exp(-theta u) - 1.
+
+    A negative theta is for two risks only.
+
+    >>> frank(tau=0.5)
+    frank(theta=5.73628)
+    """
+    theta = parameter("frank", "theta", theta, tau, _frank_theta, -MAX_TAU)
+    cdf = partial(_frank, theta if abs(theta) > TINY else TINY)
+    return Family("frank", (theta,), f"frank(theta={theta:.6g})", cdf, theta >= 0)
+
+
+def _clayton(theta: float, axes: Axes) -> Array:
+    total = sum(np.expm1(-theta * np.log(u)) for u in axes)
+    if np.max(total) < 1e300:
+        return np.exp(np.log1p(total) / -theta)
+    least = reduce(np.minimum, axes)
+    scaled = sum((least / u) ** theta for u in axes) ** (-1 / theta)
+    return np.where(total < 1e300, np.exp(np.log1p(total) / -theta), least * scaled)
+
+
+def _gumbel(theta: float, axes: Axes) -> Array:
+    return np.exp(-(sum((-np.log(u)) ** theta for u in axes) ** (1 / theta)))
+
+
+def _frank(theta: float, axes: Axes) -> Array:
+    if theta < 0 and len(axes) > 2:
+        raise ValueError(f"frank(theta={theta:.6g}) is for two risks only; there are {len(axes)}")
+    if theta < 1:
+        whole = np.expm1(-theta)
+        return np.log1p(whole * prod(np.expm1(-theta * u) / whole for u in axes)) / -theta
+    logarithm = sum(_log_gap(theta * u) for u in axes) - (len(axes) - 1) * _log_gap(theta)
+    return _log_gap(-logarithm) / -theta
+
+
+def _log_gap(x: Array | float) -> Array:
+    """Return log(1 - exp(-x)), for small and for large x."""
+    return np.where(x < 0.7, np.log(-np.expm1(-x)), np.log1p(-np.exp(-x)))
+
+
+@cache
+def _frank_theta(tau: float) -> float:
+    """Invert tau = 1 - 4 (1 - D(theta)) / theta, where D is Debye's function, by bisection."""
+    if abs(tau) < 1e-3:
+        return 9 * tau * (1 + 0.81 * tau**2)
+    nodes, weights = np.polynomial.legendre.leggauss(100)
+    low, high = 0.0, 100.0
+    for _ in range(70):
+        theta = (low + high) / 2
+        x = theta * (nodes + 1) / 2
+        debye = weights @ (x / np.expm1(x)) / 2
+        low, high = (theta, high) if 1 - 4 * (1 - debye) / theta < abs(tau) else (low, theta)
+    return float(np.copysign(high, tau))

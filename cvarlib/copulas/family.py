@@ -1,0 +1,65 @@
+"""A copula that the library knows something about."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from math import prod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cvarlib.core.grid import Array
+from cvarlib.core.limits import check_time
+
+# One array of levels for each risk. They broadcast against each other.
+Axes = Sequence[Array]
+
+POINTS_A_STEP = 100_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Family:
+    """The copula that the function `name` of this package returns for `parameters`.
+
+    `is_positive` says that all the other risks grow stochastically with any one. The cdf and the
+    survival function are then concave along each axis.
+    """
+
+    name: str
+    parameters: tuple
+    label: str
+    cdf: Callable[[Axes], Array]
+    is_positive: bool
+
+    def __call__(self, u: ArrayLike) -> Array:
+        points = np.asarray(u, dtype=float)
+        return self._at(list(points.reshape(-1, points.shape[-1]).T)).reshape(points.shape[:-1])
+
+    def on_grid(self, levels: Sequence[Array]) -> Array:
+        """Evaluate at every combination of levels, doing the work of each axis once."""
+        first, *others = np.ix_(*levels)
+        step = max(POINTS_A_STEP // prod(map(len, levels[1:])), 1)
+        parts = (first[start : start + step] for start in range(0, len(first), step))
+        return np.concatenate([self._at([part, *others]) for part in parts])
+
+    def _at(self, axes: Axes) -> Array:
+        check_time()
+        with np.errstate(all="ignore"):
+            values = self.cdf(axes)
+        # Frechet's bounds make the marginals exact, and settle 0 / 0 on the cube's faces.
+        most = reduce(np.minimum, axes)
+        least = np.maximum(1 - sum(1 - u for u in axes), 0)
+        return np.fmin(np.fmax(values, least), most)
+
+    def __repr__(self) -> str:
+        return self.label
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple:
+        return self.name, self.parameters

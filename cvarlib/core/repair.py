@@ -1,0 +1,115 @@
+"""Turn a solver's nearly feasible law into a feasible one. The result is checked, not trusted."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.constraints import Constraints
+from cvarlib.core.grid import Array
+
+# A law that misses a bound by more is not a solver's answer, and is only mixed.
+NEARLY = 1e-8
+SWEEPS = 4
+PROJECTIONS = 12
+MAX_ENTRIES = 20_000_000
+# An anchor's share in a mixture that changes no digit that matters.
+NEGLIGIBLE = 1e-9
+
+
+class Repair:
+    """`candidates` are arrays on the grid. The feasible ones anchor the repair."""
+
+    def __init__(self, constraints: Constraints, candidates: Iterable[Array] = ()) -> None:
+        self._constraints = constraints
+        self._candidates = candidates
+
+    def __call__(self, nearly: Array) -> Array | None:
+        """Return a law that `Constraints.admits`, as close to `nearly` as can be found."""
+        if not np.isfinite(nearly).all():
+            return None
+        constraints = self._constraints
+        pmf = self._fit(nearly)
+        if constraints.admits(pmf):
+            return pmf
+        excess = constraints.excess(pmf)
+        share = self._anchors_share(excess)
+        is_worth_projecting = share > NEGLIGIBLE and excess.max() < NEARLY
+        if is_worth_projecting and (projected := self._project(pmf)) is not None:
+            return projected
+        if self._anchor is None:
+            return None
+        mixed = (1 - share) * pmf + share * self._anchor[0]
+        return mixed if constraints.admits(mixed) else None
+
+    def _fit(self, nearly: Array) -> Array:
+        """Give a law its marginals, and the joint law of each set of risks that the bounds fix."""
+        pmf = grid.fit_marginals(nearly, self._constraints.weights)
+        for others, wanted in self._faces * SWEEPS:
+            found = pmf.sum(axis=others, keepdims=True)
+            pmf *= np.divide(wanted, found, out=np.zeros(found.shape), where=found > 1e-300)
+        return grid.fit_marginals(pmf, self._constraints.weights) if self._faces else pmf
+
+    @cached_property
+    def _faces(self) -> list[tuple[tuple[int, ...], Array]]:
+        """For each largest set of risks with a fixed law: the other axes, and that law."""
+        floor, pinned = self._constraints.floor[0], self._constraints.pinned[0]
+        axes, faces = range(floor.ndim), []
+        for count in range(floor.ndim - 1):
+            for others in combinations(axes, count):
+                face = tuple(slice(-1, None) if axis in others else slice(None) for axis in axes)
+                if pinned[face].all() and not any(set(done) <= set(others) for done, _ in faces):
+                    faces.append((others, np.maximum(grid.difference(floor[face]), 0)))
+        return faces
+
+    @cached_property
+    def _anchor(self) -> tuple[Array, Array] | None:
+        """The mean of the feasible candidates, which has room wherever one has, and its excess."""
+        laws = (self._fit(law) for law in self._candidates if law.min() > -NEARLY)
+        if not (feasible := [law for law in laws if self._constraints.admits(law)]):
+            return None
+        anchor = np.mean(feasible, axis=0)
+        return anchor, self._constraints.excess(anchor)
+
+    def _anchors_share(self, excess: Array) -> float:
+        """Return the least share of the anchor in a mixture that meets every bound."""
+        if self._anchor is None:
+            return 1.0
+        allowed = 0.75 * self._constraints.resolution
+        broken = excess > allowed
+        over, under = excess[broken] - allowed, np.maximum(allowed - self._anchor[1][broken], 0)
+        return float((over / (over + under)).max(initial=0))
+
+    def _project(self, pmf: Array) -> Array | None:
+        """Put the broken rows on their bounds by the least relative change of each cell."""
+        constraints = self._constraints
+        pmf, held = pmf.copy(), constraints.pinned
+        cells = np.flatnonzero(pmf > 1e-6 * constraints.resolution / pmf.size)
+        for _ in range(PROJECTIONS):
+            masses = constraints.masses(pmf)
+            missing = np.clip(masses, constraints.floor, constraints.ceiling) - masses
+            held = held | (np.abs(missing) > constraints.resolution / 2)
+            rows = np.flatnonzero(held)
+            if len(rows) * max(len(cells), 10 * len(rows)) > MAX_ENTRIES:
+                return None
+            members = _orthants(rows, cells, constraints.shape)
+            weighted = members * pmf.flat[cells]
+            normal = weighted @ members.T
+            normal[np.diag_indices(len(rows))] += 1e-14 * normal.diagonal() + 1e-18
+            change = np.linalg.solve(normal, missing.flat[rows]) @ weighted
+            pmf.flat[cells] = np.maximum(pmf.flat[cells] + change, 0)
+            if constraints.admits(fitted := grid.fit_marginals(pmf, constraints.weights)):
+                return fitted
+        return None
+
+
+def _orthants(rows: np.ndarray, cells: np.ndarray, shape: tuple[int, ...]) -> Array:
+    """Return the part of A for some rows and cells."""
+    family, *corners = np.unravel_index(rows, (2, *shape))
+    sign = 1 - 2 * family.astype(np.int32)[:, None]
+    inside = np.ones((len(rows), len(cells)), bool)
+    for corner, index in zip(corners, np.unravel_index(cells, shape), strict=True):
+        inside &= sign * np.subtract.outer(corner, index, dtype=np.int32) >= 0
+    return inside.astype(float)
