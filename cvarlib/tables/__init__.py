@@ -1,1 +1,1 @@
-"""From a file as someone saved it to a table of losses: cells, amounts, columns, rows."""
+"""From a file as someone saved it, through its format and its shape, to a table of losses."""

@@ -1,18 +1,18 @@
 """Read amounts as people write them: 1,234.50 and 1.234,50 and (12) and 5 kr. and 1.5%."""
 
 import re
+from decimal import Decimal
+from functools import cached_property
 from itertools import compress, repeat
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cvarlib.core.grid import Array
+from cvarlib.tables.units import UNIT
 
-UNIT = (
-    r"[A-Z]{0,2}[$¢-¥\u20a0-\u20c0\uffe5]|%|kr\.?|Kr\.?|zł|Kč|Ft|Fr\.|Rs\.?|円|元|"
-    "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|DKK|SEK|NOK|ISK|PLN|CZK|HUF|RON|INR|BRL|MXN|ZAR|HKD|SGD"
-)
 AMOUNT = re.compile(
     rf"(?P<before>(?:[-+( ]|{UNIT})*)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?(?:[eE][-+]?[0-9]+)?)"
@@ -34,7 +34,14 @@ LOOKALIKES = str.maketrans(
     "     --'.,-0123456789",
 )
 ALIKE_DIGITS = str.maketrans("12345678", "99999999")
-PLACEHOLDER = re.compile(r"|[-.?\u2014]+|n\.?/?a\.?|nan|null|nil|none|#.*", re.IGNORECASE)
+PLACEHOLDER = re.compile(r"|[-.?\u2014]+|\.[a-z]|#?n\.?/?a\.?|nan|null|nil|none", re.IGNORECASE)
+ACCOUNTANTS_ZERO = re.compile(rf" *(({UNIT}) *[-\u2014]|[-\u2014] *({UNIT})) *")
+UNCALCULATED = "a formula with no calculated value"
+# What stands for an amount but gives none: #DIV/0!, 1.2m, <5, THB 7.50.
+SPOILT = re.compile(
+    rf"#[A-Z/0]+[!?]|#{{3,}}|{UNCALCULATED}|[<>~≈] ?\d[\d.,]*|\D{{0,4}}\d[\d.,]* ?(?i:k|m|mn|bn)"
+    r"|(\D{1,3} )?-?\d[\d,' ]*[.,]\d{1,3} ?\D{0,4}"
+)
 LONGEST = 80
 
 
@@ -47,25 +54,40 @@ class Form(NamedTuple):
     point: bool = False
     comma: bool = False
     has_mark: bool = False
-    is_word: bool = False
     unit: str = ""
+    kind: str = "amount"  # or zero, spoilt, gap, word
 
 
 def form_of(text: str) -> Form:
-    if len(text) <= LONGEST and (match := AMOUNT.fullmatch(text)):
+    if len(text) > LONGEST:
+        return Form(kind="word")
+    if match := AMOUNT.fullmatch(text):
         before, digits, after = match.groups()
         sign = SIGNS.get(re.sub(f"{UNIT}| ", "", f"{before}|{after}"))
         unit = "".join(re.findall(UNIT, f"{before} {after}"))
         point, comma = (bool(DIGITS[mark].fullmatch(digits)) for mark in ".,")
         if sign and (point or comma):
             factor = sign / 100 if "%" in unit else sign
-            has_mark = "." in digits or "," in digits
-            return Form(*match.span("digits"), factor, point, comma, has_mark, False, unit)
-    return Form(is_word=not PLACEHOLDER.fullmatch(text.strip()))
+            return Form(
+                *match.span("digits"), factor, point, comma, bool({*digits} & {*".,"}), unit
+            )
+    patterns = {"zero": ACCOUNTANTS_ZERO, "gap": PLACEHOLDER, "spoilt": SPOILT}
+    return Form(kind=next((k for k, p in patterns.items() if p.fullmatch(text.strip())), "word"))
 
 
-def is_amount(cell: str | float) -> bool:
-    return not isinstance(cell, str) or form_of(cell.translate(LOOKALIKES)).factor != 0
+def kind_of(cell: object) -> str:
+    return form_of(as_text(cell).translate(LOOKALIKES)).kind
+
+
+def is_amount(cell: object) -> bool:
+    return kind_of(cell) in ("amount", "zero")
+
+
+def as_text(cell: object) -> str:
+    """Write a cell as its reader sees it: 2024, not 2024.0."""
+    if isinstance(cell, float):
+        return "" if np.isnan(cell) else str(cell).removesuffix(".0")
+    return "" if cell is None or cell is pd.NA else " ".join(str(cell).split())
 
 
 class Column:
@@ -74,70 +96,96 @@ class Column:
     A million cells are written in only a few forms, so each form is examined once.
     """
 
-    def __init__(self, name: str, cells: np.ndarray) -> None:
+    def __init__(self, name: str, cells: pd.Series) -> None:
         self.name, self.cells = name, cells
+        self.is_clean = cells.dtype.kind in "iuf"
         self._values: dict[str, Array] = {}
-        self._is_text = np.fromiter(map(isinstance, cells.tolist(), repeat(str)), bool)
-        self.text = "\0".join(cells[self._is_text].tolist()).translate(LOOKALIKES)
-        patterns = self.text.translate(ALIKE_DIGITS).split("\0")[: self._is_text.sum()]
-        self._form_of_cell, distinct = pd.factorize(np.array(patterns, dtype=object))
-        self._forms = pd.DataFrame(map(form_of, distinct), columns=Form._fields)
-        self.units = set(self._forms.unit) - {""}
+        self._codes, distinct = pd.factorize(cells.iloc[:0] if self.is_clean else cells)
+        # The code -1, of an empty cell, finds the last entry.
+        self._distinct = np.append(np.asarray(distinct.astype(object)), np.array([""], object))
+        self._is_text = np.fromiter(map(isinstance, self._distinct.tolist(), repeat(str)), bool)
+        for at in np.flatnonzero(~self._is_text):
+            if not isinstance(cell := self._distinct[at], Real | Decimal) or isinstance(cell, bool):
+                self._distinct[at], self._is_text[at] = str(cell), True
+        text = "\0".join(self._distinct[self._is_text].tolist())
+        if text.count("\0") >= self._is_text.sum():
+            raise ValueError(f"column {name!r} holds zero bytes")
+        self._text = text.translate(LOOKALIKES)
+        patterns = np.array(self._text.translate(ALIKE_DIGITS).split("\0"), dtype=object)
+        self._form_of_text, patterns = pd.factorize(patterns)
+        self._forms = [form_of(pattern) for pattern in patterns]
+        self.units = {form.unit for form in self._forms if form.kind == "amount"}
+        self.kinds = {form.kind for form in self._forms}
+        if cells.notna().any() if self.is_clean else not self._is_text.all():
+            self.kinds.add("amount")
+            self.units.add("")
 
-    def _each(self, field: str, kind: type = bool) -> np.ndarray:
-        return self._forms[field].to_numpy(kind)[self._form_of_cell]
+    def _each(self, field: str) -> np.ndarray:
+        return np.array([getattr(form, field) for form in self._forms])[self._form_of_text]
 
     @property
-    def is_numeric(self) -> bool:
-        """Whether numbers outnumber words. Blanks and the likes of n/a count as neither."""
-        numbers = self._each("factor").sum() + pd.notna(self.cells[~self._is_text]).sum()
-        return bool(numbers > 0 and numbers >= self._each("is_word").sum())
+    def has_amounts(self) -> bool:
+        return bool(self.kinds & {"amount", "zero", "spoilt"})
 
-    def example(self, *, point: bool, comma: bool) -> int | None:
-        """Find a cell with a mark in it that just these decimal marks make sense of."""
-        fits = (self._each("point") == point) & (self._each("comma") == comma)
-        found = np.flatnonzero(self._is_text)[fits & self._each("has_mark")]
-        return int(found[0]) if len(found) else None
+    def example(self, *, point: bool, comma: bool) -> str | None:
+        """Point to a cell with a mark in it that just these decimal marks make sense of."""
+        fits = [f.has_mark and (f.point, f.comma) == (point, comma) for f in self._forms]
+        if not any(fits):
+            return None
+        code = np.flatnonzero(self._is_text)[np.array(fits)[self._form_of_text].argmax()]
+        row = self.cells.index[(self._codes == code).argmax()]
+        return f"{self._distinct[code]!r} (row {row}, column {self.name!r})"
+
+    @cached_property
+    def numbers(self) -> Array:
+        """The amounts, by whichever decimal mark the column itself suggests."""
+        return self.values("," if self.example(point=False, comma=True) else ".")
 
     def values(self, decimal: str) -> Array:
         """Return the amounts, with NaN for each cell that is not a finite one."""
+        decimal = "." if self.is_clean else decimal
         if decimal not in self._values:
-            values = np.full(len(self.cells), np.nan)
-            values[~self._is_text] = self.cells[~self._is_text]
-            values[self._is_text] = self._parse(decimal)
-            self._values[decimal] = np.where(np.isfinite(values), values, np.nan)
+            if self.is_clean:
+                values = self.cells.to_numpy(float, na_value=np.nan)
+            else:
+                values = np.full(len(self._distinct), np.nan)
+                values[~self._is_text] = self._distinct[~self._is_text]
+                values[self._is_text] = self._parse(decimal)
+                values = values[self._codes]
+            is_infinite = np.isinf(values)
+            values = np.where(is_infinite, np.nan, values) if is_infinite.any() else values
+            self._values[decimal] = values
         return self._values[decimal]
 
     def _parse(self, decimal: str) -> Array:
-        readable, digits = self._each("point" if decimal == "." else "comma"), self.text
-        # Bare numbers need no cutting out from among signs and units.
-        if not (readable.all() and re.fullmatch(r"[-0-9.,\0]*", digits)) or "-\0" in f"{digits}\0":
-            spans = (self._each(end, int).tolist() for end in ("start", "stop"))
-            cut = (text[i:j] for text, i, j in zip(digits.split("\0"), *spans, strict=False))
-            digits = "\0".join(compress(cut, readable))
+        readable = self._each("point" if decimal == "." else "comma")
+        spans = (self._each(end).tolist() for end in ("start", "stop"))
+        cut = (text[i:j] for text, i, j in zip(self._text.split("\0"), *spans, strict=True))
         plain = str.maketrans(f"{decimal}\0", ". ", "' .,".replace(decimal, ""))
+        digits = "\0".join(compress(cut, readable)).translate(plain)
         values = np.full(len(readable), np.nan)
-        values[readable] = np.abs(np.fromstring(digits.translate(plain), sep=" "))
-        return values * self._each("factor", float)
+        values[readable] = np.fromstring(digits, sep=" ")
+        is_zero = np.array([form.kind == "zero" for form in self._forms])[self._form_of_text]
+        return np.where(is_zero, 0.0, values * self._each("factor"))
 
 
-def find_decimal(columns: list[Column], rows: pd.Index, delimiter: str | None) -> str:
+def find_decimal(columns: list[Column], parsed_with: str | None, is_csv: bool) -> str:
     """Return the decimal mark that the cells prove, or say why they do not."""
 
     def example(*, point: bool, comma: bool) -> str | None:
-        for column in columns:
-            if (at := column.example(point=point, comma=comma)) is not None:
-                return f"{column.cells[at]!r} (row {rows[at]}, column {column.name!r})"
-        return None
+        found = (column.example(point=point, comma=comma) for column in columns)
+        return next(filter(None, found), None)
 
     advice = "settle it with --decimal point or --decimal comma"
-    with_point, with_comma = example(point=True, comma=False), example(point=False, comma=True)
-    if with_point and with_comma:
-        raise ValueError(f"{with_point} has a decimal point but {with_comma} a comma; {advice}")
-    if with_point or with_comma:
-        return "." if with_point else ","
+    proofs = {".": example(point=True, comma=False), ",": example(point=False, comma=True)}
+    if parsed_with:
+        proofs[parsed_with] = proofs[parsed_with] or "the top of the table"
+    if all(proofs.values()):
+        raise ValueError(f"{proofs['.']} has a decimal point but {proofs[',']} a comma; {advice}")
+    if any(proofs.values()):
+        return "." if proofs["."] else ","
     # Between commas, 1.234 is the common way to write a decimal.
-    is_plain = delimiter == "," and not any("," in column.text for column in columns)
+    is_plain = is_csv and not any("," in column._text for column in columns)
     if not is_plain and (doubtful := example(point=True, comma=True)):
         raise ValueError(f"the mark in {doubtful} may set off decimals or thousands; {advice}")
     return "."

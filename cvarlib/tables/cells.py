@@ -1,153 +1,136 @@
-"""Open a CSV, TSV or xlsx file as rows of cells."""
+"""A table's cells under their names, from a file or a DataFrame, before they mean anything."""
 
-import codecs
-import csv
-import io
-import re
-import warnings
-import zipfile
-from collections.abc import Iterator
-from itertools import islice
-from pathlib import Path
-from typing import Any
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
-from cvarlib.tables.amounts import is_amount
+import numpy as np
+import pandas as pd
 
-MAX_BYTES = 200_000_000
-MAX_UNPACKED_BYTES = 500_000_000
-MAX_ROWS = 2_000_000
-MAX_CELLS = 20_000_000
-MAX_COLUMNS = 1_000
-HEAD_ROWS = 200
+from cvarlib.core.grid import Array
+from cvarlib.tables import limits
+from cvarlib.tables.amounts import Column, as_text, find_decimal
+from cvarlib.tables.columns import listed, plain, position, unnamed
+from cvarlib.tables.options import Options
 
-# UTF-32 comes first because its mark starts with that of UTF-16.
-BYTE_ORDER_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8-sig": (codecs.BOM_UTF8,),
-}
-
-Row = list[str | float]
+ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    """Read a file or a pipe, unless it is longer than `limit`."""
-    if path.stat().st_size <= limit:
-        with path.open("rb") as file:
-            if len(content := file.read(limit + 1)) <= limit:
-                return content
-    raise ValueError(f"the file is larger than the limit of {limit / 1e6:g} MB")
+@dataclass
+class Cells:
+    """`frame` is indexed by the row numbers that a spreadsheet shows, or by a DataFrame's own."""
+
+    frame: pd.DataFrame
+    options: Options
+    notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # from a row below the names
+    labels: Sequence[str] = ()  # columns that are known to label the rows
+    parsed_with: str | None = None  # the decimal mark, if text has been turned into numbers
+    is_csv: bool = False
+
+    def __post_init__(self) -> None:
+        self.names: list[str] = list(self.frame.columns)
+        self._columns: dict[int, Column] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def name(self, name: str) -> str:
+        """Return a name as the table spells it."""
+        return self.names[position(name, self.names)]
+
+    def column(self, key: str | int) -> Column:
+        at = key if isinstance(key, int) else position(key, self.names)
+        if at not in self._columns:
+            self._columns[at] = Column(self.names[at], self.frame.iloc[:, at])
+        return self._columns[at]
+
+    def rows(self, kept: np.ndarray) -> Self:
+        return self if kept.all() else replace(self, frame=self.frame[kept])
+
+    def amounts(self, names: Sequence[str]) -> Array:
+        """Return the numbers, rows by `names`, with NaN for each cell that holds none."""
+        limits.check_size(len(self), len(names), limits.SCENARIOS, "the table of losses")
+        columns = [self.column(name) for name in names]
+        mark = self.options.decimal or find_decimal(columns, self.parsed_with, self.is_csv)
+        return np.array([column.values(mark) for column in columns]).T
+
+    def categories(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """Return each cell's category (-1 if empty), and their names. Letter case is ignored."""
+        codes, distinct = pd.factorize(self.frame.iloc[:, position(name, self.names)])
+        texts = [as_text(cell) for cell in distinct]
+        merged, _ = pd.factorize(np.array([plain(text) or None for text in texts], dtype=object))
+        spellings = dict(zip(merged[::-1].tolist(), texts[::-1], strict=True))
+        return np.append(merged, -1)[codes], [
+            spellings[at] for at in range(merged.max(initial=-1) + 1)
+        ]
+
+    def place(self, row: int, name: str) -> str:
+        cell = as_text(self.frame.iloc[row, position(name, self.names)])
+        content = f"holds {cell[:40]!r}" if cell else "is empty"
+        return f"row {self.frame.index[row]}, column {name!r} {content}"
+
+    def require(self, is_valid: np.ndarray, name: str, rule: str) -> None:
+        if not is_valid.all():
+            raise ValueError(f"{self.place(int(is_valid.argmin()), name)}, but {rule}")
+
+    def selected(self) -> Self:
+        """Keep the rows that meet `where`. Several values for one column are alternatives."""
+        kept = np.ones(len(self), dtype=bool)
+        equal: dict[str, np.ndarray] = {}
+        for name, relation, value in self.options.where:
+            name, number = self.name(name), Column("", pd.Series([value])).numbers[0]
+            if relation in ORDERS:
+                numbers = self.amounts([name])[:, 0]
+                self.require(~np.isnan(numbers + number), name, f"{relation}{value} needs numbers")
+                kept &= ORDERS[relation](numbers, number)
+                continue
+            if np.isnan(number):
+                codes, texts = self.categories(name)
+                matches = np.array([plain(text) == plain(value) for text in [*texts, ""]])[codes]
+            else:
+                matches = self.column(name).numbers == number
+            if not matches.any():
+                found = listed([repr(text) for text in self.categories(name)[1]], most=10)
+                raise ValueError(f"no row has {value!r} in column {name!r}, only {found}")
+            if relation == "=":
+                equal[name] = equal.get(name, False) | matches
+            else:
+                kept &= ~matches
+        kept = np.logical_and.reduce([kept, *equal.values()])
+        if self.options.where:
+            said = ", ".join(map("".join, self.options.where))
+            if not kept.any():
+                raise ValueError(f"no row meets all of {said}")
+            self.notes.append(f"Kept {kept.sum():,} of {len(self):,} rows: {said}.")
+        return self.rows(kept)
+
+    def transposed(self) -> Self:
+        """The first column names the risks. The header becomes the column `Scenario`."""
+        limits.check_size(len(self.names), len(self), limits.FILE, "the transposed table")
+        filled = [at for at in range(len(self.names)) if self.frame.iloc[:, at].notna().any()]
+        first, others = filled[0], filled[1:]
+        while others and not self.column(others[0]).has_amounts:
+            self.notes.append(f"Left out {self.names[others.pop(0)]!r} (text).")
+        names = [as_text(cell) or unnamed(at) for at, cell in enumerate(self.frame.iloc[:, first])]
+        scenarios = [self.names[at] for at in others]
+        grid = np.column_stack(
+            [np.array(scenarios, object), self.frame.iloc[:, others].to_numpy(object).T]
+        )
+        frame = pd.DataFrame(grid, scenarios, ["Scenario", *names]).infer_objects()
+        return replace(self, frame=frame, labels=["Scenario"], units={})
 
 
-def open_rows(
-    path: Path, encoding: str | None, delimiter: str | None, sheet: str | None, notes: list[str]
-) -> tuple[Iterator[Row], str | None]:
-    """Return the rows, blank ones too, and the delimiter (None for a workbook)."""
-    content = read_bytes(path, MAX_BYTES)
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook_rows(content, sheet, notes), None
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an old or password-protected workbook; save it as xlsx or CSV")
-    if sheet is not None:
-        raise ValueError("--sheet is for xlsx workbooks, and this is a text file")
-    text = decode(content, encoding, notes).replace("\r\n", "\n").replace("\r", "\n")
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
-        text, delimiter = text[declared.end() - 1 :], delimiter or declared[1]
-    delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter or _find_delimiter(text)
-    if len(delimiter) != 1 or delimiter in '"\n\r':
-        raise ValueError(f"--delimiter must be one character, or tab; got {delimiter!r}")
-    lines = text.count("\n")
-    check_size(lines, 1, lines + text.count(delimiter))
-    return _text_rows(text, delimiter), delimiter
-
-
-def check_size(rows: int, columns: int, cells: int) -> None:
-    counts = {"rows": (rows, MAX_ROWS), "columns": (columns, MAX_COLUMNS)}
-    for name, (count, limit) in {**counts, "cells": (cells, MAX_CELLS)}.items():
-        if count > limit:
-            raise ValueError(f"the table has more than the limit of {limit:,} {name}")
-
-
-def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    """Believe a byte-order mark, then `encoding`; else try UTF-8, then Windows-1252."""
-    marked = [name for name, marks in BYTE_ORDER_MARKS.items() if content.startswith(marks)]
-    if not encoding and content[:2].count(0) == 1:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    stated = marked or ([encoding] if encoding else [])
-    for name in stated or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(name)
-        except LookupError:
-            raise ValueError(f"--encoding {name!r} is not a known text encoding") from None
-        except UnicodeDecodeError as error:
-            problem = f"byte {error.start + 1} is not valid {name}; name the right --encoding"
-            continue
-        if "\0" in text:
-            raise ValueError("this is not text (it holds zero bytes); give a CSV, TSV or xlsx file")
-        if name == "cp1252" and not stated:
-            notes.append("Read as Windows-1252, as it is not UTF-8; --encoding names another.")
-        return text
-    raise ValueError(problem)
-
-
-def _find_delimiter(text: str) -> str:
-    """Take the delimiter that sets numbers apart. Commas come last: numbers hold them too."""
-    lines = list(islice(filter(str.strip, text[:500_000].split("\n")), HEAD_ROWS))
-    scores = {}
-    for delimiter in "\t;|,":
-        rows = (next(csv.reader([line[:100_000]], delimiter=delimiter)) for line in lines)
-        scores[delimiter] = sum(len(row) > 1 and any(map(is_amount, row)) for row in rows)
-    best = max(scores.values())
-    return next((mark for mark, score in scores.items() if score > best / 2), ",")
-
-
-def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
-    # A strict reader does not let an unclosed quote swallow rows, but minds spaces after a quote.
-    if '" ' in text and delimiter != " ":
-        text = re.sub(rf'" +(?={re.escape(delimiter)}|\n|\Z)', '"', text)
-    rows = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    finished = 0
-    try:
-        for row in rows:
-            finished = rows.line_num
-            yield row  # type: ignore[misc]
-    except csv.Error as error:
-        raise ValueError(f"line {finished + 1} has a stray or unclosed quote ({error})") from None
-
-
-def _workbook_rows(content: bytes, sheet: str | None, notes: list[str]) -> Iterator[Row]:
-    import openpyxl
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > MAX_UNPACKED_BYTES:
-            raise ValueError(f"it unpacks to over the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        pages = {page.title.strip().casefold(): page for page in book.worksheets}
-        titles = ", ".join(repr(page.title) for page in pages.values())
-        for page in pages.values():
-            page.reset_dimensions()  # some programs state a wrong size
-        if sheet is None:
-            shown = [page for page in pages.values() if page.sheet_state == "visible"]
-            page = next(filter(_has_amounts, shown), shown[0])
-            if len(pages) > 1:
-                notes.append(f"Read the sheet {page.title!r} of {titles}; --sheet picks another.")
-        elif (page := pages.get(sheet.strip().casefold())) is None:
-            raise ValueError(f"it has no --sheet {sheet!r}, only {titles}")
-        for row in page.iter_rows(values_only=True):
-            cells = [cell if type(cell) in (int, float) else _as_text(cell) for cell in row]
-            while cells and cells[-1] == "":
-                cells.pop()
-            yield cells
-    except Exception as error:  # a damaged workbook can fail in any of the parsers beneath
-        raise ValueError(f"cannot read this as an xlsx workbook: {error}") from None
-
-
-def _has_amounts(page: Any) -> bool:
-    rows = page.iter_rows(max_row=HEAD_ROWS, max_col=MAX_COLUMNS, values_only=True)
-    return any(sum(is_amount(str(c)) for c in row if c is not None) > 1 for row in rows)
-
-
-def _as_text(cell: object) -> str:
-    return "" if cell is None else str(cell)
+def from_frame(frame: pd.DataFrame, options: Options, notes: list[str]) -> Cells:
+    """The index becomes columns too, since it may hold the periods or the word Total."""
+    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame]
+    frame = frame.set_axis(names, axis=1)
+    labels: list[str] = []
+    if frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex):
+        for at, name in enumerate(frame.index.names):
+            if (label := f"(index {at + 1})" if name is None else str(name)) not in frame:
+                frame.insert(len(labels), label, frame.index.get_level_values(at))
+                labels.append(label)
+    return Cells(frame, options, notes, labels=labels, is_csv=True)

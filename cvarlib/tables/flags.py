@@ -8,10 +8,33 @@ FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "A,B,C",
         "help": "the risks (default: all but text, dates, indices, totals)",
     },
+    "--period": {"metavar": "COLUMN", "help": "add up events by this column; dates go by year"},
+    "--risk": {"metavar": "COLUMN", "help": "the column that names each row's risk"},
+    "--loss": {"metavar": "COLUMN", "help": "the column of each row's loss"},
+    "--periods": {
+        "metavar": "N|FIRST-LAST",
+        "help": "all the periods; those not in the table had no loss",
+    },
+    "--weights": {"metavar": "COLUMN", "help": "the scenarios' probabilities"},
+    "--where": {
+        "metavar": "COLUMN=VALUE",
+        "action": "append",
+        "help": "keep only such rows (also != < <= > >=); may be repeated",
+    },
+    "--transpose": {"action": "store_true", "help": "the risks are in rows"},
+    "--pmf": {"metavar": "COLUMN", "help": "the losses; other columns hold their probabilities"},
+    "--return-periods": {
+        "metavar": "COLUMN",
+        "help": "the return periods; other columns hold exceedance curves",
+    },
     "--missing": {"metavar": "error|drop|zero", "help": "for cells with no number (default error)"},
     "--totals": {
         "metavar": "drop|keep",
-        "help": "for rows of totals (default: drop those at the end)",
+        "help": "for rows of totals (default: drop those that add up)",
+    },
+    "--units": {
+        "metavar": "check|ignore",
+        "help": "for mixed currencies or scales (default check)",
     },
     "--decimal": {
         "metavar": "point|comma",

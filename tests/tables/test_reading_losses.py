@@ -10,21 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvarlib.portfolio import read_losses
-from cvarlib.tables import cells
 
 CLEAN = "Date,Fire,Wind\n2024-01-03,1200.5,-30\n2024-01-04,0.25,4000\n2024-01-05,7,8\n"
 VALUES = [[1200.5, -30], [0.25, 4000], [7, 8]]
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *columns, **options):
-        path = tmp_path / "losses.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_losses(path, *columns, **options)
-
-    return read
 
 
 def notes(losses):
@@ -91,9 +80,9 @@ def test_formatted_amounts_come_back(cents, marks):
         ("a,a\n1,2\n", "2 columns are named 'a'"),
         ("a,b\n", "no rows of data"),
         ("\n", "empty"),
-        ("x,a,b\np,1,5\nSubtotal,1,5\nq,3,4\n", "row 3.*--totals"),
+        ("x,a,b\np,1,5\nSubtotal,2,9\nq,3,4\n", "row 3.*--totals"),
         (b"a,b\x81\n1,2\n", "--encoding"),
-        (b"\x89PNG\0\0", "not text"),
+        (b"ab\0\0", "not text"),
         (b"PK\x03\x04 cut off", "xlsx"),
     ],
 )
@@ -124,9 +113,9 @@ def test_an_option_settles_it(read, content, options, values):
 
 
 def test_what_is_left_out_is_noted(read):
-    losses = read("a,b\n$1,€2\n3,?\n", missing="drop")
+    losses = read("a,b\n$1,€2\n3,?\n", missing="drop", units="ignore")
     assert "Dropped 1 row(s)" in notes(losses) and "row 3, column 'b'" in notes(losses)
-    assert "$ and € are added with no conversion" in notes(losses)
+    assert "$ ('a') and € ('b') are added with no conversion" in notes(losses)
 
 
 def test_dates_indices_and_totals_are_not_risks(read):
@@ -136,7 +125,7 @@ def test_dates_indices_and_totals_are_not_risks(read):
     table = table.assign(When=20240100 + rng.integers(1, 29, 30), Line=range(1, 31))
     losses = read(table.to_csv())
     assert list(losses) == ["Fire", "Cost per year"]
-    assert "'All' (the sum of the others)" in notes(losses)
+    assert "'All' (the sum of 'Fire', 'Cost per year')" in notes(losses)
     assert list(read(table.to_csv(), "all, fire")) == ["All", "Fire"]
 
 
@@ -167,10 +156,3 @@ def test_dataframe_with_a_gap():
     frame = pd.DataFrame({"a": [1.5, 2], "b": pd.array([3, None])}, index=["may", "june"])
     with pytest.raises(ValueError, match="row june, column 'b'"):
         read_losses(frame)
-
-
-@pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_ROWS", "MAX_CELLS", "MAX_COLUMNS"])
-def test_limits(read, monkeypatch, limit):
-    monkeypatch.setattr(cells, limit, 2)
-    with pytest.raises(ValueError, match="limit"):
-        read(CLEAN)

@@ -1,0 +1,1 @@
+"""How a file is written: from bytes to named cells, with no view on what they mean."""
