@@ -3,9 +3,9 @@
 from math import prod
 
 import numpy as np
-import psutil
 from scipy import sparse
 
+from cvarlib.core import machine
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.grid import Array
 from cvarlib.lp.programs import CdfFormulation, Program, Solution, kronecker, probability_scale
@@ -81,7 +81,7 @@ class SparseFormulation:
 def orthant_matrix(constraints: Constraints) -> sparse.csr_array:
     """Return A itself. It has (m (m + 1) / 2)^n non-zeros, which is the paper's bottleneck."""
     count = 2 * len(constraints.floor) * prod(m * (m + 1) // 2 for m in constraints.shape)
-    if count > (most := psutil.virtual_memory().total // BYTES_A_NON_ZERO):
+    if count > (most := machine.memory() // BYTES_A_NON_ZERO):
         raise ValueError(
             f"the verbatim form of a grid of shape {constraints.shape} has {count:,} non-zeros, "
             f"and this machine's memory holds about {most:,}; use form='sparse'"

@@ -1,0 +1,51 @@
+"""The cores and the memory that this process may use. A container has less than its host."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from math import ceil
+from pathlib import Path
+
+import psutil
+
+MEMBERSHIPS = Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
+
+
+def cores() -> int:
+    """Return how many threads can run at once, given the affinity mask and any CPU quota."""
+    has_mask = hasattr(os, "sched_getaffinity")
+    limits = [len(os.sched_getaffinity(0)) if has_mask else os.cpu_count() or 1]
+    for group in _groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            if len(quota := _limits(group, names)) == 2:
+                limits.append(ceil(quota[0] / quota[1]))
+    return min(limits)
+
+
+def memory() -> int:
+    """Return the bytes of memory: the machine's, or a control group's limit if that is less."""
+    limits = [psutil.virtual_memory().total]
+    for group in _groups("memory"):
+        limits += _limits(group, ["memory.max"]) + _limits(group, ["memory.limit_in_bytes"])
+    return min(limits)
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """Yield the folders of this process's control groups and of their parents, which bind too."""
+    with suppress(OSError):
+        for line in MEMBERSHIPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            # Version 2 has one tree and names no controllers. Version 1 has a tree for each.
+            if not controllers or controller in controllers.split(","):
+                root, group = CGROUPS / (controllers and controller), Path(name.lstrip("/"))
+                yield from (root / folder for folder in (group, *group.parents))
+
+
+def _limits(group: Path, names: list[str]) -> list[int]:
+    """Read the positive numbers in some files. No limit is written as "max" or as -1."""
+    try:
+        words = [word for name in names for word in (group / name).read_text().split()]
+    except OSError:
+        return []
+    return [int(word) for word in words if word.isdigit() and int(word)]
