@@ -7,7 +7,7 @@ from oracles import FAMILIES, STYLES, assert_same_bound, random_problem
 import cvarlib
 from compendium.examples import hurricane
 from cvarlib.lp import automatic
-from cvarlib.lp.interior import engine, normal
+from cvarlib.lp.interior import engine, frame, normal
 from cvarlib.lp.interior.engine import InteriorEngine
 from cvarlib.lp.interior.rows import Rows, row_keys
 
@@ -31,8 +31,8 @@ def test_pinned_faces_are_found_on_any_axes(alone):
     others = [axis for axis in range(3) if axis != alone]
     risks = [cvarlib.Marginal(range(m)) for m in (4, 5, 6)]
     problem = cvarlib.Problem(risks, cvarlib.independence, cvarlib.groups([alone], others))
-    built = InteriorEngine(problem.constraints, np.inf)
-    assert (built._axis, len(built._equalities)) == (alone, 0)
+    built = frame.Frame(problem.constraints)
+    assert (built.axis, len(built.equalities)) == (alone, 0)
 
 
 def test_normal_matrix_matches_a_dense_product(monkeypatch):
@@ -51,7 +51,7 @@ def test_normal_matrix_matches_a_dense_product(monkeypatch):
 
 
 def test_equalities_beyond_the_memory_limit_are_watched(either_bound, monkeypatch):
-    monkeypatch.setattr(engine, "MAX_BLOCK_ENTRIES", 100)
+    monkeypatch.setattr(frame, "MAX_BLOCK_ENTRIES", 100)
     ours = either_bound(hurricane(6), 0.8, solver=InteriorEngine)
     assert_same_bound(ours, either_bound(hurricane(6), 0.8, solver="highs"))
 
@@ -67,7 +67,7 @@ def test_a_stall_falls_back_to_highs(trap, monkeypatch):
     assert low.certified and low.value == pytest.approx(122 / 9)
 
 
-@pytest.mark.parametrize("steps", [0, 3, 8])
+@pytest.mark.parametrize("steps", [0, 2, 3])
 def test_a_stall_with_no_fallback_gives_an_honest_bracket(either_bound, monkeypatch, steps):
     exact = either_bound(hurricane(6), 0.8).value
     monkeypatch.setattr(engine, "MAX_STEPS", steps)

@@ -5,10 +5,9 @@ from functools import cached_property
 from math import fsum, prod
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
-from cvarlib.core import grid
+from cvarlib.core import grid, machine
 from cvarlib.core.checks import ROUNDING, check_alpha, probabilities
 from cvarlib.core.grid import Array, Indices
 from cvarlib.core.limits import BandEdge, Copula, Limit, on_grid
@@ -150,7 +149,7 @@ def allow_for_rounding(problem: Problem) -> Problem | None:
 
 def check_size(shape: tuple[int, ...]) -> None:
     """Refuse a grid that would not fit in this machine's memory, before taking any."""
-    memory = psutil.virtual_memory().total
+    memory = machine.memory()
     most = memory // BYTES_A_CELL
     if prod(shape) > most:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.grid import Array, Indices
@@ -14,7 +14,8 @@ class Estimate:
 
     `rows` and `multipliers` are in the terms of `Constraints.dual_surface`. `pmf` is shaped like
     the grid, and `feasible` says whether the engine believes that it meets all constraints.
-    The engine expects the minimum to lie between `dual` and `dual + gap`.
+    The engine expects the minimum to lie between `dual` and `dual + gap`. `trail` is the
+    engine's own: what it needs to start from here.
     """
 
     pmf: Array
@@ -23,6 +24,7 @@ class Estimate:
     dual: float
     gap: float = 0.0
     feasible: bool = True
+    trail: Any = None
 
 
 class Engine(Protocol):

@@ -1,100 +1,89 @@
-"""The interior-point engine: choose the rows to start from, follow the path, report."""
+"""The interior-point engine: choose the point to start from, follow the path, report."""
 
-import os
 import time
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from math import ceil, inf, sqrt
+from contextlib import contextmanager, suppress
+from math import inf
 
 import numpy as np
 
-from cvarlib.core.constraints import FEASIBILITY, Constraints
+from cvarlib.core.constraints import Constraints
 from cvarlib.core.errors import InfeasibleError, SolverError
-from cvarlib.core.grid import Array, Indices
+from cvarlib.core.grid import Array
 from cvarlib.lp.engine import Estimate
-from cvarlib.lp.interior.normal import BUNCH
-from cvarlib.lp.interior.path import Path
-from cvarlib.lp.interior.rows import EQUALITY, Rows, row_keys
+from cvarlib.lp.interior.frame import Frame
+from cvarlib.lp.interior.path import Path, Point
+from cvarlib.lp.interior.start import first_point
+from cvarlib.lp.interior.trail import Trail, lean
 
 MAX_STEPS = 500
 # So many steps that do not take a tenth off the duality gap are a stall.
 PATIENCE = 60
-MAX_ROWS = 6000
-# The most numbers in the blocks of E, and in the coupling G.
-MAX_BLOCK_ENTRIES = 50_000_000
-MAX_COUPLING_ENTRIES = 400_000_000
+# Idle rows are let go whenever the rows have become this many times as numerous.
+PILE_UP = 1.6
 
 
 class InteriorEngine:
     """An `Engine` that raises `SolverError` when it stalls."""
 
     def __init__(self, constraints: Constraints, deadline: float) -> None:
-        self._deadline = deadline
-        # Work on a copy whose first axis is the one with the most pinned rows along it.
-        pinned = constraints.pinned[0]
-        counts = [pinned.all(axis).sum() * size for axis, size in enumerate(pinned.shape)]
-        self._axis = axis = int(np.argmax(counts))
-        weights = list(constraints.weights)
-        weights.insert(0, weights.pop(axis))
-        positions = np.arange(constraints.floor.size).reshape(constraints.floor.shape)
-        floor = np.moveaxis(constraints.floor, axis + 1, 1).copy()
-        ceiling = np.moveaxis(constraints.ceiling, axis + 1, 1).copy()
-        self._callers_position = np.moveaxis(positions, axis + 1, 1).ravel()
-        self._own_position = np.argsort(self._callers_position)
-        self._constraints = Constraints(tuple(weights), floor, ceiling)
-        self._choose_equalities()
-
-    def _choose_equalities(self) -> None:
-        """Enforce pinned rows from the start, as far as memory allows. The rest are watched."""
-        pinned = self._constraints.pinned[0]
-        slices = len(pinned)
-        pinned = pinned.reshape(slices, -1)
-        lines = np.flatnonzero(pinned.all(axis=0))
-        stride = ceil(len(lines) / sqrt(MAX_BLOCK_ENTRIES / slices))
-        # The last line is the marginal, and must be kept.
-        self._lines = lines[(len(lines) - 1) % stride :: stride]
-        self._max_rows = min(MAX_ROWS, MAX_COUPLING_ENTRIES // (slices * len(self._lines)))
-        on_lines = np.zeros_like(pinned)
-        on_lines[:, self._lines] = True
-        single = np.flatnonzero(pinned & ~on_lines)
-        if len(single) > self._max_rows / 2:
-            single = single[:0]
-        self._equalities = row_keys(single, EQUALITY)
-        self._enforced = np.r_[np.flatnonzero(on_lines), single]
+        self._deadline, self._frame = deadline, Frame(constraints)
 
     def estimates(
         self, cost: Array, tolerance: float, near: Estimate | None = None
     ) -> Iterator[Estimate]:
-        unit = float(np.abs(cost).max()) or 1.0
-        scaled = np.moveaxis(cost, self._axis, 0) / unit
-        path = self._start(scaled, tolerance / unit, near)
+        frame, unit = self._frame, float(np.abs(cost).max()) or 1.0
+        cost = np.divide(np.moveaxis(cost, frame.axis, 0), unit, order="C")
+        if near is not None and isinstance(near.trail, Trail) and near.trail.frame is frame:
+            # A resumed path that stalls gets a second chance from scratch.
+            with suppress(SolverError):
+                with _breakdowns():
+                    resumed = near.trail.resume(cost, unit)
+                if resumed:
+                    yield from self._follow(cost, tolerance / unit, *resumed)
+                    return
+        start = first_point(frame, cost, unit, near)
+        yield from self._follow(cost, tolerance / unit, start, Trail(frame))
+
+    def _follow(
+        self, cost: Array, tolerance: float, start: Point, trail: Trail
+    ) -> Iterator[Estimate]:
+        frame, unit, constraints = self._frame, start.unit, self._frame.constraints
+        path, lean_rows = Path(frame, start, tolerance), len(start.rows.keys)
         gaps = deque([inf], maxlen=PATIENCE)
         for _ in range(MAX_STEPS):
             if time.monotonic() >= self._deadline:
                 return
-            self._step(path)
+            with _breakdowns():
+                if len(path.rows.keys) > max(PILE_UP * lean_rows, frame.cheap_rows):
+                    if point := lean(frame, path.point, cost, unit, 2 * path.gap):
+                        path = Path(frame, point, tolerance)
+                    lean_rows = len(path.rows.keys)
+                path.step()
+                trail = trail.extended(path.point, unit * path.gap)
             rows, multipliers = path.rows.multipliers(path.y)
             if not np.abs(multipliers).max() < 1e13:
                 break
-            dual = float(path.rows.right_side @ path.y)
+            dual = path.dual
             # No law can cost more than the dearest cell, so such a bound proves that none exists.
-            if dual > 1 and self._constraints.dual_surface(scaled, rows, multipliers).min() > 1.001:
+            if dual > 1 and constraints.dual_surface(cost, rows, multipliers).min() > 1.001:
                 raise InfeasibleError()
-            estimate = Estimate(
-                np.moveaxis(path.pmf, 0, self._axis),
-                self._callers_position[rows],
+            is_feasible = path.is_feasible()
+            yield Estimate(
+                np.moveaxis(path.pmf, 0, frame.axis),
+                frame.callers_position[rows],
                 unit * multipliers,
                 unit * dual,
                 unit * path.gap,
-                path.is_feasible(),
+                is_feasible,
+                trail,
             )
-            yield estimate
-            if estimate.feasible and estimate.gap <= tolerance:
-                proved = self._constraints.dual_surface(scaled, rows, multipliers).min()
-                if unit * (np.vdot(scaled, path.pmf) - proved) <= 2 * tolerance:
+            if is_feasible and path.gap <= tolerance:
+                proved = constraints.dual_surface(cost, rows, multipliers).min()
+                if np.vdot(cost, path.pmf) - proved <= 2 * tolerance:
                     return
-            if len(path.rows.keys) > self._max_rows or not 1e-16 < path.gap < 0.9 * gaps[0]:
+            if len(path.rows.keys) > frame.max_rows or not 1e-16 < path.gap < 0.9 * gaps[0]:
                 break
             gaps.append(path.gap)
         raise SolverError(
@@ -102,28 +91,11 @@ class InteriorEngine:
             f"duality gap of {unit * path.gap:.2g}"
         )
 
-    def _start(self, cost: Array, tolerance: float, near: Estimate | None) -> Path:
-        rows = Rows(self._constraints, self._lines, self._first_keys(near))
-        law = np.moveaxis(near.pmf, self._axis, 0) if near else None
-        leeway = float(np.clip(tolerance / 20, 1e-13, FEASIBILITY / 100))
-        return Path(rows, cost, self._enforced, law, leeway)
 
-    def _step(self, path: Path) -> None:
-        errors = np.errstate(over="raise", invalid="raise", divide="raise")
-        with errors, ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            try:
-                path.step(pool.map if path.rows.line_count > BUNCH else map)
-            except (FloatingPointError, np.linalg.LinAlgError) as error:
-                raise SolverError(f"the interior-point engine broke down: {error}") from error
-
-    def _first_keys(self, near: Estimate | None) -> Indices:
-        """Start from the rows that mattered most to a similar LP. More would only pile up."""
-        if near is None:
-            return self._equalities
-        positions = self._own_position[near.rows]
-        free = ~np.isin(positions, self._enforced)
-        positions, multipliers = positions[free], near.multipliers[free]
-        floor, ceiling = self._constraints.floor.ravel(), self._constraints.ceiling.ravel()
-        worth = np.abs(multipliers) * (ceiling[positions] - floor[positions])
-        kept = np.argsort(-worth, kind="stable")[: max(len(worth) // 4, 100)]
-        return np.sort(np.r_[self._equalities, row_keys(positions[kept], multipliers[kept] < 0)])
+@contextmanager
+def _breakdowns() -> Iterator[None]:
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise SolverError(f"the interior-point engine broke down: {error}") from error

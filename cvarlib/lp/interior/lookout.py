@@ -6,33 +6,33 @@ before they are crossed, so the iterate stays well inside and loses little by ea
 
 import numpy as np
 
-from cvarlib.core.constraints import Constraints
 from cvarlib.core.grid import Array, Indices
+from cvarlib.lp.interior.frame import Frame
 from cvarlib.lp.interior.rows import row_keys
-
-# Without this, narrow rows that cost nothing to satisfy later would block the first steps.
-LEAST_SHIFT = 0.003
 
 # A step may take this share of a watched row's room. A row that would lose more is in the way.
 MOST_ROOM_LOST = 0.7
+# While rows are cheap, one that would lose this share is held too, before it blocks a step.
+NEAR_MISS = 0.45
 
 
 class Lookout:
     """`room` has shape (2, *floor.shape): the shifted distances to the floor and the ceiling.
 
-    Many rows are implied by others and have no room at all, so each may be crossed by `leeway`.
+    The shift is `left * shift`, and `left` falls to zero with the iterate's infeasibility. Many
+    rows are implied by others and have no room at all, so each may be crossed by `leeway`.
     """
 
     def __init__(
-        self, constraints: Constraints, pmf: Array, enforced: Indices, leeway: float
+        self, frame: Frame, masses: Array, shift: Array, left: float, leeway: float
     ) -> None:
-        masses = constraints.masses(pmf)
-        self._shape, self._leeway = constraints.shape, leeway
+        self._frame, self._shift, self.left, self._leeway = frame, shift, left, leeway
+        constraints = frame.constraints
         self.room = np.stack([masses - constraints.floor, constraints.ceiling - masses])
-        width = np.minimum(constraints.ceiling - constraints.floor, 1)
-        self._shift = 1.5 * np.maximum(-self.room.min(axis=0), 0) + width / 10 + LEAST_SHIFT
-        self.room += self._shift + leeway
-        self.room.reshape(2, -1)[:, enforced] = np.inf
+        self.room += left * shift + leeway
+        # An earlier path may have had more leeway.
+        np.maximum(self.room, leeway / 100, out=self.room)
+        self.room.reshape(2, -1)[:, frame.enforced] = np.inf
         self._closing, self._share = np.empty((2, *self.room.shape))
 
     def release(self, keys: Indices) -> tuple[Array, Array]:
@@ -40,29 +40,32 @@ class Lookout:
         positions, sides = np.divmod(keys, 3)
         flat = self.room.reshape(2, -1)
         room, flat[sides, positions] = flat[sides, positions], np.inf
-        return room, self._shift.ravel()[positions] + self._leeway
+        return room, self.left * self._shift.ravel()[positions] + self._leeway
 
-    def advance(self, change: Array, step: float, most: int) -> tuple[float, Indices]:
+    def advance(self, change: Array, step: float, held: int) -> tuple[float, Indices]:
         """Move the masses by `step * change`, or by less if rows are in the way.
 
-        Return the step taken, and up to `most` of those rows, spread over the grid.
+        Return the step taken, and some of those rows, spread over the grid, to join the `held`.
         """
-        np.subtract(self._shift, change, out=self._closing[0])
-        np.add(self._shift, change, out=self._closing[1])
+        shift = np.multiply(self._shift, self.left, out=self._closing[1])
+        np.subtract(shift, change, out=self._closing[0])
+        shift += change
         share = np.divide(self._closing, self.room, out=self._share).ravel()
-        crowded = np.flatnonzero(share > MOST_ROOM_LOST / step)
+        alarm = NEAR_MISS if held < self._frame.cheap_rows else MOST_ROOM_LOST
+        crowded = np.flatnonzero(share > alarm / step)
         if len(crowded):
             step = min(step, MOST_ROOM_LOST / share[crowded].max())
         self._closing *= step
         self.room -= self._closing
-        self._shift *= 1 - step
-        peaks = _peaks(share, crowded, self._shape)
-        chosen = peaks[np.argsort(-share[peaks], kind="stable")[:most]]
+        self.left *= 1 - step
+        peaks = _peaks(share, crowded, self._frame.constraints.shape)
+        chosen = peaks[np.argsort(-share[peaks], kind="stable")[: 60 + held // 3]]
         sides, positions = np.divmod(chosen, self._shift.size)
         return step, row_keys(positions, sides)
 
     def sees_no_violation(self) -> bool:
-        return all((room >= self._shift).all() for room in self.room)
+        shift = self.left * self._shift
+        return all((room >= shift).all() for room in self.room)
 
 
 def _peaks(scores: Array, candidates: Indices, shape: tuple[int, ...]) -> Indices:

@@ -4,30 +4,33 @@ Its entry for two rows is the sum of theta over the box where their orthants ove
 cumulative sum of theta gives for all pairs. With the lines first the matrix is [[E, F], [F', H]],
 where E has one block a slice. So E = L L' is cheap, and with G = inv(L) F only the Schur
 complement H - G' G, one row for each held row, needs a dense factorisation.
+
+Rows that differ only in their depth along axis 0 have the same column of G in each slice that
+they reach. So G keeps one column for them all, and G' G is read off a running sum over slices.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack
+from scipy.linalg import blas, lapack
 
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib.lp.interior.rows import Rows
+from cvarlib.lp.interior.sums import box_sums, cumulated, overlaps
 
-# Slices are handled in bunches of about this many lines, which suits the matrix product.
+# Slices are handled in bunches of at most about this many lines, which suits the matrix product.
 BUNCH = 900
 BAND = 40
 
 
 class Bunch(NamedTuple):
-    """The blocks of inv(L), and the non-zero part of G, for some consecutive slices."""
+    """The blocks of inv(L) and of G for some slices. Columns before `first` end above them."""
 
-    own: slice
-    held: slice
+    slices: slice
+    first: int
     inverses: Array
     coupling: Array
 
@@ -37,103 +40,113 @@ class NormalMatrix:
 
     def __init__(self, rows: Rows, theta: Array, mapper: Callable[..., Iterator]) -> None:
         self._rows = rows
-        sums = rows.slice_cdfs(theta)
-        step = max(BUNCH // len(rows.lines), 1)
-        ranges = [np.arange(len(sums))[first : first + step] for first in range(0, len(sums), step)]
-        self._line_pairs = _overlaps(rows.line_corners, None, rows.shape[1:]).astype(np.intp)
-        corners = rows.corners[1:, : rows.cdf_count]
-        self._line_and_held = _overlaps(rows.line_corners, corners, rows.shape[1:]).astype(np.intp)
-        eliminated = mapper(partial(self._eliminate, sums), ranges)
-        schur = _held_matrix(rows, grid.accumulate(sums.copy(), [0]), theta)
+        sums, columns = rows.slice_cdfs(theta), rows.columns
+        eliminated = mapper(partial(self._eliminate, sums), _bunches(rows))
+        schur = _held_matrix(rows, cumulated(sums, [0]), theta)
         diagonal = schur.diagonal().copy()
         self._bunches = []
-        for bunch, update in eliminated:
+        running = np.zeros((columns.width, columns.width))
+        for bunch, gram, partial_rows in eliminated:
             self._bunches.append(bunch)
-            schur[bunch.held, bunch.held] -= update
+            first = bunch.first
+            start, stop = np.searchsorted(columns.row_ends, [bunch.slices.start, bunch.slices.stop])
+            middle, alive = start + len(partial_rows), running[first:, first:]
+            among = columns.of_row[start:] - first
+            partial_rows += alive[among[: middle - start]]
+            schur[start:middle, start:] -= partial_rows.take(among, axis=1, mode="clip")
+            alive += gram
+            whole_rows = alive[among[middle - start : stop - start]]
+            schur[middle:stop, start:] -= whole_rows.take(among, axis=1, mode="clip")
         with_slack = np.flatnonzero(rows.has_slack)
         schur[with_slack, with_slack] += theta[rows.cells :]
         self._factor = _cholesky(schur, diagonal)
 
     def solve(self, right_side: Array) -> Array:
         """Return y with A diag(theta) A' y close to `right_side`."""
-        y, lines = right_side.copy(), len(self._rows.lines)
-        rest = y[self._rows.line_count :]
-        rest *= self._rows.signs
-        for own, held, inverses, coupling in self._bunches:
-            y[own] = (inverses @ y[own].reshape(-1, lines, 1)).ravel()
-            rest[held] -= y[own] @ coupling
+        rows, columns, y = self._rows, self._rows.columns, right_side.copy()
+        lines = y[: rows.line_count].reshape(rows.shape[0], 1, -1)
+        rest = y[rows.line_count :]
+        by_slice = np.zeros((len(lines), columns.width))
+        for slices, first, inverses, coupling in self._bunches:
+            lines[slices] = lines[slices] @ inverses.mT
+            by_slice[slices, first:] = (lines[slices] @ coupling)[:, 0]
+        rest *= rows.signs
+        rest -= by_slice.cumsum(axis=0)[columns.row_ends, columns.of_row]
         if len(rest):
-            rest[:] = cho_solve((self._factor, True), rest, check_finite=False)
-        for own, held, inverses, coupling in reversed(self._bunches):
-            y[own] = ((y[own] - coupling @ rest[held]).reshape(-1, 1, lines) @ inverses).ravel()
-        rest *= self._rows.signs
+            rest[:] = blas.dtrsv(
+                self._factor, blas.dtrsv(self._factor, rest, lower=1), lower=1, trans=1
+            )
+        by_slice[:] = 0
+        np.add.at(by_slice, (columns.row_ends, columns.of_row), rest)
+        by_slice = by_slice[::-1].cumsum(axis=0)[::-1]
+        for slices, first, inverses, coupling in reversed(self._bunches):
+            lines[slices] = (
+                lines[slices] - by_slice[slices, None, first:] @ coupling.mT
+            ) @ inverses
+        rest *= rows.signs
         return y
 
-    def _eliminate(self, sums: Array, slices: np.ndarray) -> tuple[Bunch, Array]:
-        """Return the bunch of these slices, and its part of G' G."""
-        rows, lines = self._rows, len(self._rows.lines)
-        split, depth = rows.cdf_count, rows.corners[0]
-        flat = sums[slices].reshape(len(slices), -1)
-        inverses = _inverse_factors(flat.take(self._line_pairs, axis=1, mode="clip"))
-        # Rows are sorted, so those whose orthants reach these slices are consecutive.
-        start = int(np.searchsorted(depth[:split], slices[0]))
-        stop = split + int(np.searchsorted(depth[split:], slices[-1], side="right"))
-        block = flat.take(self._line_and_held[:, start:], axis=1, mode="clip")
-        for layer, unreached in zip(
-            block, np.searchsorted(depth[start:split], slices), strict=True
-        ):
-            layer[:, :unreached] = 0
-        if stop > split:
-            boxes = _box_sums(sums[slices], rows.corners[1:, split:stop], rows.line_corners)
-            boxes *= (slices[:, None] >= depth[split:stop])[:, None]
+    def held_inverse(self) -> Array:
+        """Return the lower triangle of the inverse's block for the held rows, without signs."""
+        return lapack.dpotri(self._factor, lower=True)[0]
+
+    def _eliminate(self, sums: Array, slices: slice) -> tuple[Bunch, Array, Array]:
+        """Return a bunch and its G' G, and the part of that for rows which end within it."""
+        rows, columns, split = self._rows, self._rows.columns, self._rows.cdf_count
+        depths = np.arange(slices.start, slices.stop)
+        flat = sums[slices].reshape(len(depths), -1)
+        inverses = _inverse_factors(flat.take(rows.line_pairs, axis=1, mode="clip"))
+        first = int(np.searchsorted(columns.ends, slices.start))
+        block = flat.take(rows.line_and_column[:, first:], axis=1, mode="clip")
+        if split < len(rows.keys):
+            boxes = box_sums(sums[slices], rows.corners[1:, split:], rows.line_corners)
+            boxes *= (depths[:, None] >= rows.corners[0, split:])[:, None]
             block = np.concatenate([block, boxes], axis=2)
-        coupling = _triangular_product(inverses, block).reshape(len(slices) * lines, stop - start)
-        own = slice(slices[0] * lines, (slices[-1] + 1) * lines)
-        return Bunch(own, slice(start, stop), inverses, coupling), coupling.T @ coupling
+        coupling = _triangular_product(inverses, block)
+        stacked = coupling.reshape(len(depths) * len(rows.lines), block.shape[2])
+        ending = slice(*np.searchsorted(columns.row_ends, depths[[0, -1]]))
+        cut = coupling.take(columns.of_row[ending] - first, axis=2)
+        cut *= (depths[:, None] <= columns.row_ends[ending])[:, None]
+        partial_rows = cut.reshape(len(stacked), cut.shape[2]).T @ stacked
+        return Bunch(slices, first, inverses, coupling), stacked.T @ stacked, partial_rows
+
+
+def _bunches(rows: Rows) -> Iterator[slice]:
+    """Cut the slices into bunches. Rows that end within a bunch cost a product of their own."""
+    start = ending = 0
+    counts = np.bincount(rows.columns.row_ends, minlength=rows.shape[0]).tolist()
+    for stop, count in enumerate(counts, 1):
+        ending += count
+        lines = (stop - start) * len(rows.lines)
+        if lines >= BUNCH or ending * lines > 50 * rows.columns.width or stop == len(counts):
+            yield slice(start, stop)
+            start, ending = stop, 0
 
 
 def _held_matrix(rows: Rows, cdf: Array, theta: Array) -> Array:
-    """Return H, without the signs of its rows or the slacks' part."""
-    below, above = np.split(rows.corners, [rows.cdf_count], axis=1)
-    matrix = cdf.ravel().take(_overlaps(below, None, rows.shape), mode="clip")
+    """Return the upper triangle of H, without the signs of its rows or the slacks' part."""
+    columns, split = rows.columns, rows.cdf_count
+    below, above = np.split(rows.corners, [split], axis=1)
+    # Of two rows, the earlier is the less deep.
+    within = overlaps(columns.corners, columns.corners, rows.shape[1:])[columns.of_row[:split]]
+    by_column = cdf.ravel().take(
+        within + cdf[0].size * below[0, :, None].astype(np.intp), mode="clip"
+    )
+    matrix = by_column.take(columns.of_row[:split], axis=1, mode="clip")
     if not above.size:
         return matrix
     # Mirroring the grid turns upper orthants into lower ones.
     mirrored = grid.cdf(np.flip(theta[: rows.cells].reshape(rows.shape)))
     corners = np.array(rows.shape, np.int32)[:, None] - 1 - above
-    mixed = _box_sums(cdf[None], above, below)[0]
-    upper = mirrored.ravel().take(_overlaps(corners, None, rows.shape))
+    mixed = box_sums(cdf[None], above, below)[0]
+    upper = mirrored.ravel().take(overlaps(corners, corners, rows.shape))
     return np.block([[matrix, mixed], [mixed.T, upper]])
-
-
-def _overlaps(first: np.ndarray, second: np.ndarray | None, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the flat position of min(a, b) for all columns a of `first` and b of `second`."""
-    second = first if second is None else second
-    flat = np.zeros((first.shape[1], second.shape[1]), np.int32)
-    for size, left, right in zip(shape, first, second, strict=True):
-        flat *= size
-        flat += np.minimum.outer(left, right)
-    return flat
-
-
-def _box_sums(cdfs: Array, lows: np.ndarray, highs: np.ndarray) -> Array:
-    """Sum over each box from a low to a high corner. The shape is (cdfs, highs, lows)."""
-    padded = np.pad(cdfs, [(0, 0)] + [(1, 0)] * (cdfs.ndim - 1))
-    ends = []
-    for stride, low, high in zip(padded.strides[1:], lows, highs, strict=True):
-        stride //= padded.itemsize
-        ends.append([(1, stride * (high[:, None] + 1)), (-1, stride * low[None, :])])
-    total = np.zeros((len(cdfs), highs.shape[1], lows.shape[1]))
-    for corner in product(*ends):
-        signs, offsets = zip(*corner, strict=True)
-        total += np.prod(signs) * padded.reshape(len(cdfs), -1).take(sum(offsets), axis=1)
-    return total * (lows[:, None, :] <= highs[:, :, None]).all(axis=0)
 
 
 def _cholesky(matrix: Array, scale: Array) -> Array:
     """Factor after raising the diagonal by the least multiple of `scale` that succeeds."""
     diagonal = matrix.diagonal().copy()
-    for boost in 10.0 ** np.arange(-15, -4):
+    for boost in (0, *10.0 ** np.arange(-16, -4)):
         np.fill_diagonal(matrix, diagonal + boost * scale)
         factor, failed = lapack.dpotrf(matrix.T, lower=True)
         if not failed:
@@ -145,8 +158,12 @@ def _inverse_factors(blocks: Array) -> Array:
     """Return inv(L) for each block L L'. `blocks` has shape (count, size, size)."""
     if blocks.shape[1] == 1:
         return blocks**-0.5
+    diagonals = np.einsum("ijj->ij", blocks)
+    diagonals *= 1 + 1e-15
     for block in blocks:
-        factor = _cholesky(block, block.diagonal().copy())
+        factor, failed = lapack.dpotrf(block.T, lower=True)
+        if failed:
+            factor = _cholesky(block, block.diagonal().copy())
         block[:] = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
     return blocks
 

@@ -1,59 +1,79 @@
 """Mehrotra's predictor-corrector method for min c . x, A x = b, x >= 0, while A gains rows.
 
-The central path is weighted: x_i s_i = mu for a cell, but a large multiple of mu for a slack.
+The central path is weighted: x_i s_i = mu w_i for a cell, but a large multiple of mu for a slack.
 Otherwise a million cells would press the iterate flat against a few hundred rows, and it would
 run into every row next to them.
 """
 
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from cvarlib.core import grid
 from cvarlib.core.grid import Array, Indices
+from cvarlib.lp.interior.frame import Frame
 from cvarlib.lp.interior.lookout import Lookout
 from cvarlib.lp.interior.normal import NormalMatrix
 from cvarlib.lp.interior.rows import Rows
 
-# The weight of all slacks together, relative to all cells. More gives fewer rows and more steps.
-SLACKS_SHARE = 0.25
 TO_BOUNDARY = 0.95
-MAX_REFINEMENTS = 12
+MAX_REFINEMENTS = 25
 
-# Cells with less than this share of the average probability get a lower weight.
-LIGHT = 1e-3
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """An iterate. The watched rows are still widened by `left * shift`.
+
+    y, s and the duality gap are in multiples of `unit`, the cost that the path counts as 1.
+    `lean_rows` is how many rows were held when idle ones were last let go.
+    """
+
+    rows: Rows
+    x: Array
+    y: Array
+    s: Array
+    unit: float
+    shift: Array
+    left: float = 1.0
+    lean_rows: int = 0
+
+    @property
+    def gap(self) -> float:
+        return float(self.x @ self.s)
 
 
 class Path:
-    """The iterate (x, y, s). On the cells, s = cost - A' y holds from the start."""
+    """The iterate (x, y, s). On the cells, s = cost - A' y holds throughout.
 
-    def __init__(
-        self, rows: Rows, cost: Array, enforced: Indices, near: Array | None, leeway: float
-    ) -> None:
-        self.rows, self.cells, self._leeway = rows, rows.cells, leeway
-        pmf = grid.outer(np.multiply, rows.constraints.weights)
-        # A cell that can hold next to nothing would need a huge reduced cost to weigh in fully.
-        is_even = pmf.min() * self.cells >= LIGHT
-        self._cell_weights = 1.0 if is_even else np.minimum(pmf.ravel() * self.cells / LIGHT, 1)
-        self._cells_weight = float(np.mean(self._cell_weights)) * self.cells
-        if near is not None:
-            pmf = (pmf + 2 * np.maximum(near, 0)) / 3
-        self._lookout = Lookout(rows.constraints, pmf, enforced, leeway)
-        # Pricing the total mass below the least cost makes every reduced cost positive.
-        cost, pmf = cost.ravel(), pmf.ravel()
-        price = cost.min() - max(np.abs(cost - cost @ pmf) @ pmf / 3, 1e-9)
-        self.y = np.zeros(len(rows.right_side))
-        self.y[len(rows.lines) - 1 : rows.line_count : len(rows.lines)] = price
-        slacks, _ = self._lookout.release(rows.keys[rows.has_slack])
-        mu = (cost - price) @ pmf / self._cells_weight
-        self.x = np.concatenate([pmf, slacks])
-        self.s = np.concatenate([cost - price, mu * self._slack_weight(len(slacks)) / slacks])
-        self.gap = float(self.x @ self.s)
-        self._miss = rows.right_side - rows.times(self.x)[0]
+    A step makes new arrays, because the caller may keep the old ones.
+    """
+
+    def __init__(self, frame: Frame, start: Point, tolerance: float) -> None:
+        self._frame, self._start, self._tolerance = frame, start, tolerance
+        self.rows, self.cells = start.rows, start.rows.cells
+        self.x, self.y, self.s, self.gap = start.x, start.y, start.s, start.gap
+        self._leeway = frame.leeway(tolerance)
+        reached, masses = self.rows.times(self.x)
+        self._miss = self.rows.right_side - reached
+        self._lookout = Lookout(frame, masses, start.shift, start.left, self._leeway)
+        self._lookout.release(self.rows.keys[self.rows.has_slack])
 
     @property
     def pmf(self) -> Array:
         return self.x[: self.cells].reshape(self.rows.shape)
+
+    @property
+    def point(self) -> Point:
+        start, left = self._start, self._lookout.left
+        return Point(
+            self.rows, self.x, self.y, self.s, start.unit, start.shift, left, start.lean_rows
+        )
+
+    @property
+    def dual(self) -> float:
+        """The bound that y gives. A new row's multiplier may still price its other side."""
+        rows = self.rows
+        wrong = np.maximum(-self.y[rows.line_count :], 0) * rows.has_slack
+        return float(rows.right_side @ self.y - wrong @ self._frame.width.ravel()[rows.positions])
 
     def is_feasible(self) -> bool:
         rows = self.rows
@@ -63,38 +83,37 @@ class Path:
         short = (held[rows.has_slack] - self.x[self.cells :]).max(initial=0)
         return max(worst, short) <= 10 * self._leeway and self._lookout.sees_no_violation()
 
-    def step(self, mapper: Callable[..., Iterator]) -> None:
+    def step(self) -> None:
         """Take one predictor-corrector step, and hold the rows that were in its way."""
-        x, s, cells = self.x, self.s, self.cells
-        theta = x / s
-        normal = NormalMatrix(self.rows, theta, mapper)
+        x, s, cells, frame = self.x, self.s, self.cells, self._frame
+        theta, slacks = x / s, len(x) - cells
+        normal = NormalMatrix(self.rows, theta, frame.mapper)
         residual = self.y[self.rows.line_count :][self.rows.has_slack] - s[cells:]
 
         # The predictor aims at x s = 0. How far it gets sets the corrector's aim.
         dx, _, ds = self._direction(normal, theta, residual, None)
         primal, dual = _reach(x, dx), _reach(s, ds)
         predicted = self.gap + primal * (dx @ s) + dual * (x @ ds) + primal * dual * (dx @ ds)
-        sigma = max((predicted / self.gap) ** 2, 0.05)
+        # A gap far below the tolerance only costs the digits that feasibility still needs.
+        least_sigma = min(max(0.3 * self._tolerance / self.gap, 0.05), 1)
+        sigma = max(float(predicted / self.gap) ** 2, least_sigma)
         mu = sigma * self._mu()
         aim = np.multiply(dx, ds, out=dx)
-        aim[:cells] -= mu * self._cell_weights
-        aim[cells:] -= mu * self._slack_weight(len(x) - cells)
-        aim /= -s
+        np.subtract(mu * frame.cell_weights, aim[:cells], out=aim[:cells])
+        aim[cells:] = mu * frame.slack_weight(slacks) - aim[cells:]
+        aim /= s
         dx, dy, ds = self._direction(normal, theta, residual, aim)
         reached, change = self._refine(normal, theta, dx, dy, ds)
 
         primal, dual = _reach(x, dx, TO_BOUNDARY), _reach(s, ds, TO_BOUNDARY)
-        taken, blockers = self._lookout.advance(change, primal, most=60 + (len(x) - cells) // 3)
+        taken, blockers = self._lookout.advance(change, primal, slacks)
         # A dual that runs ahead of a blocked primal strands it far from the central path.
         dual = min(dual, max(taken, dual * taken / primal))
         self._miss -= taken * reached
         dx *= taken
         ds *= dual
-        # A fresh x, because the caller may still hold the last law.
-        self.x = np.add(dx, x, out=dx)
-        self.y += dual * dy
-        s += ds
-        self.gap = float(self.x @ s)
+        self.x, self.y, self.s = np.add(dx, x, out=dx), self.y + dual * dy, np.add(ds, s, out=ds)
+        self.gap = float(self.x @ self.s)
         if len(blockers):
             self._hold(blockers)
 
@@ -142,7 +161,7 @@ class Path:
         old, cells = self.rows, self.cells
         keys = np.sort(keys)
         slacks, shifts = self._lookout.release(keys)
-        duals = self._mu() * self._slack_weight(len(self.x) - cells + len(keys)) / slacks
+        duals = self._mu() * self._frame.slack_weight(len(self.x) - cells + len(keys)) / slacks
         among_slacks = cells + np.searchsorted(old.keys[old.has_slack], keys)
         among_rows = np.searchsorted(old.keys, keys)
         self.x = np.insert(self.x, among_slacks, slacks)
@@ -153,11 +172,8 @@ class Path:
         self.gap += float(slacks @ duals)
 
     def _mu(self) -> float:
-        slacks = len(self.x) - self.cells
-        return self.gap / (self._cells_weight + slacks * self._slack_weight(slacks))
-
-    def _slack_weight(self, slacks: int) -> float:
-        return max(1, SLACKS_SHARE * self._cells_weight / max(slacks, 300))
+        slacks, frame = len(self.x) - self.cells, self._frame
+        return self.gap / (frame.cells_weight + slacks * frame.slack_weight(slacks))
 
 
 def _reach(point: Array, direction: Array, share: float = 1.0) -> float:

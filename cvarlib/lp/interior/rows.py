@@ -7,12 +7,13 @@ as sign * (mass of an orthant) - slack = sign * limit, with no slack if it is an
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from cvarlib.core import grid
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.grid import Array, Indices
+from cvarlib.lp.interior.sums import cumulated, overlaps
 
 FLOOR, CEILING, EQUALITY = range(3)
 
@@ -20,6 +21,23 @@ FLOOR, CEILING, EQUALITY = range(3)
 def row_keys(positions: Indices, kinds: np.ndarray | int) -> Indices:
     """Name rows by their flat positions in `constraints.floor` and their kinds."""
     return 3 * positions + kinds
+
+
+class Columns(NamedTuple):
+    """The held rows as a slice sees them: cdf rows with the same corner in it share a column.
+
+    Each survival row has a column of its own, after those of `corners`. `row_ends` and `ends` are
+    the last slices that each row and each column reach, and both are sorted.
+    """
+
+    corners: np.ndarray
+    of_row: Indices
+    row_ends: Indices
+    ends: Indices
+
+    @property
+    def width(self) -> int:
+        return len(self.ends)
 
 
 class Rows:
@@ -39,6 +57,8 @@ class Rows:
         self.signs = 1.0 - 2.0 * is_ceiling
         self.cdf_count = int(np.searchsorted(self.positions, self.cells))
         self.line_count = self.shape[0] * len(lines)
+        # These lines are the marginal of risk 0, and so add up to the total mass.
+        self.total_mass = slice(len(lines) - 1, self.line_count, len(lines))
         floor, ceiling = (
             limit.ravel()[self.positions] for limit in (constraints.floor, constraints.ceiling)
         )
@@ -57,18 +77,41 @@ class Rows:
         """The point within a slice of each line, shape (n - 1, lines)."""
         return np.array(np.unravel_index(self.lines, self.shape[1:]), np.int32)
 
+    @cached_property
+    def columns(self) -> Columns:
+        split, held = self.cdf_count, len(self.keys)
+        depths, places = np.divmod(self.positions[:split], self.cells // self.shape[0])
+        _, from_end, place_of_row = np.unique(places[::-1], return_index=True, return_inverse=True)
+        deepest = split - 1 - from_end
+        founders = np.r_[np.sort(deepest), split:held]
+        own_founder: Indices = np.r_[deepest[place_of_row[::-1]], split:held]
+        of_row = np.searchsorted(founders, own_founder)
+        row_ends = np.r_[depths, np.full(held - split, self.shape[0] - 1)]
+        corners = self.corners[1:, founders[: len(deepest)]]
+        return Columns(corners, of_row, row_ends, row_ends[founders])
+
+    @cached_property
+    def line_pairs(self) -> Indices:
+        """Where in a slice each line overlaps each other line."""
+        return overlaps(self.line_corners, self.line_corners, self.shape[1:]).astype(np.intp)
+
+    @cached_property
+    def line_and_column(self) -> Indices:
+        """Where in a slice each line overlaps each column of cdf rows."""
+        return overlaps(self.line_corners, self.columns.corners, self.shape[1:]).astype(np.intp)
+
     def slice_cdfs(self, x: Array) -> Array:
         """Return the cdf of each slice on its own, shaped like the grid."""
-        sums = x[: self.cells].reshape(self.shape).copy()
-        return grid.accumulate(sums, range(1, len(self.shape)))
+        return cumulated(x[: self.cells].reshape(self.shape), range(1, len(self.shape)))
 
     def times(self, x: Array) -> tuple[Array, Array]:
         """Return A x, and on the way the masses of all orthants."""
         sums = self.slice_cdfs(x)
         on_lines = sums.reshape(self.shape[0], -1)[:, self.lines]
-        masses = grid.accumulate(sums, [0])[None]
+        masses = cumulated(sums, [0])[None]
         if self.constraints.has_survival:
-            masses = np.stack([masses[0], grid.survival(x[: self.cells].reshape(self.shape))])
+            pmf = x[: self.cells].reshape(self.shape)
+            masses = np.stack([masses[0], cumulated(pmf, range(pmf.ndim), backwards=True)])
         held = self.signs * masses.ravel()[self.positions]
         held[self.has_slack] -= x[self.cells :]
         return np.concatenate([on_lines.ravel(), held]), masses
@@ -77,16 +120,15 @@ class Rows:
         """Return A' y."""
         on_lines, held = y[: self.line_count], y[self.line_count :]
         signed, split, axes = self.signs * held, self.cdf_count, range(len(self.shape))
-        result = np.zeros(self.cells + np.count_nonzero(self.has_slack))
-        np.add.at(result, self.positions[:split], signed[:split])
-        prices = grid.accumulate(result[: self.cells].reshape(self.shape), [0], backwards=True)
+        prices = np.zeros(self.shape)
+        np.add.at(prices.ravel(), self.positions[:split], signed[:split])
+        prices = cumulated(prices, [0], backwards=True)
         prices.reshape(self.shape[0], -1)[:, self.lines] += on_lines.reshape(self.shape[0], -1)
-        grid.accumulate(prices, axes[1:], backwards=True)
+        prices = cumulated(prices, axes[1:], backwards=True)
         if split < len(self.keys):
             dense = np.bincount(self.positions[split:] - self.cells, signed[split:], self.cells)
-            prices += grid.accumulate(dense.reshape(self.shape).astype(float), axes)
-        result[self.cells :] = -held[self.has_slack]
-        return result
+            prices += cumulated(dense.reshape(self.shape).astype(float, copy=False), axes)
+        return np.concatenate([prices.ravel(), -held[self.has_slack]])
 
     def multipliers(self, y: Array) -> tuple[Indices, Array]:
         """Restate y in the terms of `Constraints.dual_surface`."""

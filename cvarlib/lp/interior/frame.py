@@ -1,0 +1,105 @@
+"""What all paths over one set of constraints share: the axes, the equalities and the weights."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from math import ceil, prod, sqrt
+
+import numpy as np
+
+from cvarlib.core import grid, machine
+from cvarlib.core.constraints import FEASIBILITY, Constraints, frechet_bounds
+from cvarlib.core.grid import Array
+from cvarlib.lp.interior.rows import EQUALITY, row_keys
+
+MAX_ROWS = 6000
+# The most numbers in the blocks of E, and in the coupling G.
+MAX_BLOCK_ENTRIES = 50_000_000
+MAX_COUPLING_ENTRIES = 400_000_000
+
+# The weight of all slacks together, relative to all cells. More gives fewer rows and more steps.
+SLACKS_SHARE = 0.25
+
+# On a smaller grid, handing work to a thread takes about as long as doing it.
+CELLS_A_THREAD = 10_000
+MAX_THREADS = 8
+
+
+class Frame:
+    """`constraints` is the caller's, with the axis that has the most pinned lines moved first."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        pinned = constraints.pinned[0]
+        counts = [pinned.all(axis).sum() * size for axis, size in enumerate(pinned.shape)]
+        self.axis = axis = int(np.argmax(counts))
+        weights = list(constraints.weights)
+        weights.insert(0, weights.pop(axis))
+        floor = np.ascontiguousarray(np.moveaxis(constraints.floor, axis + 1, 1))
+        ceiling = np.ascontiguousarray(np.moveaxis(constraints.ceiling, axis + 1, 1))
+        self.constraints = Constraints(tuple(weights), floor, ceiling)
+        positions = np.arange(floor.size).reshape(constraints.floor.shape)
+        self.callers_position = np.moveaxis(positions, axis + 1, 1).ravel()
+        least, most = effective_bounds(self.constraints)
+        self.width = np.maximum(most - least, 0)
+        self._choose_equalities()
+
+        cells = prod(constraints.shape)
+        self.even_law = _even_law(self.constraints.weights)
+        # A cell that can hold next to nothing would need a huge reduced cost to weigh in fully.
+        shares = np.sqrt(np.minimum(cells * self.even_law.ravel(), 1))
+        self.cell_weights = 1.0 if shares.min() > 0.99 else shares
+        self.cells_weight = cells * float(np.mean(self.cell_weights))
+        # Up to about this many rows, a step spends more on the cells than on the rows.
+        self.cheap_rows = 200 + 2 * sqrt(cells)
+
+        threads = min(machine.cores(), MAX_THREADS, cells // CELLS_A_THREAD)
+        self.mapper: Callable[..., Iterator] = (
+            ThreadPoolExecutor(threads).map if threads > 1 else map
+        )
+
+    def slack_weight(self, slacks: int) -> float:
+        return max(1, SLACKS_SHARE * self.cells_weight / max(slacks, 300))
+
+    def leeway(self, tolerance: float) -> float:
+        """Return by how much a row may be missed, if costs are at most 1."""
+        return float(np.clip(tolerance / 20, 1e-13, FEASIBILITY / 100))
+
+    def _choose_equalities(self) -> None:
+        """Enforce pinned rows from the start, as far as memory allows. The rest are watched."""
+        pinned = self.constraints.pinned[0]
+        slices = len(pinned)
+        pinned = pinned.reshape(slices, -1)
+        lines = np.flatnonzero(pinned.all(axis=0))
+        stride = ceil(len(lines) / sqrt(MAX_BLOCK_ENTRIES / slices))
+        # The last line is the marginal, and must be kept.
+        self.lines = lines[(len(lines) - 1) % stride :: stride]
+        self.max_rows = min(MAX_ROWS, MAX_COUPLING_ENTRIES // (slices * len(self.lines)))
+        on_lines = np.zeros_like(pinned)
+        on_lines[:, self.lines] = True
+        single = np.flatnonzero(pinned & ~on_lines)
+        if len(single) > self.max_rows / 2:
+            single = single[:0]
+        self.equalities = row_keys(single, EQUALITY)
+        self.enforced = np.r_[np.flatnonzero(on_lines), single]
+
+
+def effective_bounds(constraints: Constraints) -> tuple[Array, Array]:
+    """Return the floor and the ceiling, with Frechet's bounds wherever those are tighter."""
+    limits = [frechet_bounds(constraints.weights)]
+    if constraints.has_survival:
+        least, most = frechet_bounds([weights[::-1] for weights in constraints.weights])
+        limits.append((np.flip(least), np.flip(most)))
+    least, most = (np.stack(side) for side in zip(*limits, strict=True))
+    return np.maximum(constraints.floor, least), np.minimum(constraints.ceiling, most)
+
+
+def _even_law(weights: tuple[Array, ...]) -> Array:
+    """Return a law with about these marginals whose lightest cells are as heavy as may be.
+
+    A cell can hold the least of its atoms' weights, but independence gives it their product. The
+    centre of all laws has the form 1 / (a_i + b_j + ...), and this is a guess at it.
+    """
+    law = 1 / grid.outer(np.add, [1 / np.maximum(each * len(each), 1e-100) for each in weights])
+    for _ in range(5):
+        for axis, wanted in enumerate(weights):
+            law *= grid.along(wanted / grid.margin(law, axis), axis, law.ndim)
+    return law
