@@ -2,7 +2,7 @@
 
 import re
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress, repeat
 from numbers import Real
 from typing import NamedTuple
@@ -40,7 +40,7 @@ UNCALCULATED = "a formula with no calculated value"
 # What stands for an amount but gives none: #DIV/0!, 1.2m, <5, THB 7.50.
 SPOILT = re.compile(
     rf"#[A-Z/0]+[!?]|#{{3,}}|{UNCALCULATED}|[<>~≈] ?\d[\d.,]*|\D{{0,4}}\d[\d.,]* ?(?i:k|m|mn|bn)"
-    r"|(\D{1,3} )?-?\d[\d,' ]*[.,]\d{1,3} ?\D{0,4}"
+    r"|(\D{1,3} )?-?\d[\d,' ]*[.,]\d{1,3} ?[^\d.,]{0,4}"
 )
 LONGEST = 80
 
@@ -58,6 +58,7 @@ class Form(NamedTuple):
     kind: str = "amount"  # or zero, spoilt, gap, word
 
 
+@lru_cache(maxsize=4096)
 def form_of(text: str) -> Form:
     if len(text) > LONGEST:
         return Form(kind="word")
@@ -76,7 +77,7 @@ def form_of(text: str) -> Form:
 
 
 def kind_of(cell: object) -> str:
-    return form_of(as_text(cell).translate(LOOKALIKES)).kind
+    return form_of(as_text(cell).translate(LOOKALIKES).translate(ALIKE_DIGITS)).kind
 
 
 def is_amount(cell: object) -> bool:
@@ -122,6 +123,12 @@ class Column:
 
     def _each(self, field: str) -> np.ndarray:
         return np.array([getattr(form, field) for form in self._forms])[self._form_of_text]
+
+    @property
+    def is_mostly_words(self) -> bool:
+        is_word = np.zeros(len(self._distinct), dtype=bool)
+        is_word[self._is_text] = self._each("kind") == "word"
+        return bool(is_word[self._codes].sum() > np.isfinite(self.numbers).sum())
 
     @property
     def has_amounts(self) -> bool:

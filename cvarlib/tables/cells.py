@@ -128,6 +128,9 @@ def from_frame(frame: pd.DataFrame, options: Options, notes: list[str]) -> Cells
     names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame]
     frame = frame.set_axis(names, axis=1)
     labels: list[str] = []
+    for at, (_, cells) in enumerate(list(frame.items())):
+        if cells.dtype == object and cells.dropna().head(1).map(pd.api.types.is_list_like).any():
+            frame.isetitem(at, cells.map(str))  # nested values cannot be counted
     if frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex):
         for at, name in enumerate(frame.index.names):
             if (label := f"(index {at + 1})" if name is None else str(name)) not in frame:

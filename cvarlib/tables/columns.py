@@ -3,16 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 TOTAL = "(?:grand|sub)?tot(?:al|als|ale|alt|aal)|sum|summe|summa|somme|gesamt|aggregate"
 YEAR = "year|yr|jahr|année|annee|año|anno|år|ay|uy|uwy|cy|fy|yoa"
 PERIOD = f"{YEAR}|period|scenario|simulation|sim|trial|iteration|iter|run"
-CALENDAR = {"quarter|qtr": 4, "month|mth|monat": 12, "week": 53, "day": 31, "hour|minute": 60}
+CALENDAR = {"quarter|qtr": 4, "month|mon|mth|monat": 12, "week": 53, "day": 31, "hour|minute": 60}
 DATE = "date|datum|dato|fecha|time|timestamp"
 TIME = "|".join([DATE, *CALENDAR])
 IDENTIFIER = "id|code|zip|postcode|key|ref|reference"
-COUNTER = "index|idx|no|nr|num|number|row|rownames|policy|event|sample|obs|labels|[intx]"
-LABEL = f"{PERIOD}|{TIME}|{IDENTIFIER}|{COUNTER}"
+COUNTER = "index|idx|no|nr|num|number|row|rownames|policy|event|sample|obs|labels"
+LABEL = f"{PERIOD}|{TIME}|{IDENTIFIER}|{COUNTER}|^[intx]"
+RUN_TOGETHER = re.compile(
+    rf"\b({PERIOD}|{COUNTER}|claim|summary|loc|acc|contract)(?=(id|no|num)\b)"
+)
 
 
 def plain(name: object) -> str:
@@ -20,13 +24,15 @@ def plain(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
+@lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """Return the words in a name, without digits and marks.
 
     >>> words("ClaimID"), words("loss_2024 (gross)")
     ('claim id', 'loss gross')
     """
-    return " ".join(re.findall(r"[^\W\d_]+", plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", name))))
+    spaced = plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", name))
+    return " ".join(re.findall(r"[^\W\d_]+", RUN_TOGETHER.sub(r"\1 ", spaced)))
 
 
 def is_just(name: str, pattern: str) -> bool:

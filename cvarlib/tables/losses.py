@@ -77,7 +77,8 @@ def read_losses(
             cells = from_frame(frame, options, notes)
         if _level(cells.frame) and (options.period or options.periods or options.transpose):
             raise ValueError("the rows have their probabilities already, and cannot be regrouped")
-        losses = scenarios(cells)
+        with np.errstate(over="ignore", invalid="ignore"):  # huge numbers just fail to add up
+            losses = scenarios(cells)
     except ValueError as error:
         place = f"{source}: " if frame is None else ""
         raise ValueError("\n".join([f"{place}{error}", *notes])) from None

@@ -182,7 +182,7 @@ def test_limits(read, monkeypatch, limit, value, content):
     [("1,2,3", "row 302 has 3 cells"), ('"1,5",2', "--decimal"), ("x,2", "row 302, column 'a'")],
 )
 def test_a_fault_far_down_is_found(read, monkeypatch, last, message):
-    monkeypatch.setattr(text, "CHUNK_CELLS", 200)
+    monkeypatch.setattr(text, "CHUNK_ROWS", 100)
     with pytest.raises(ValueError, match=message):
         read("a,b\n" + "1.5,7\n" * 300 + last)
 

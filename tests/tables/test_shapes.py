@@ -141,6 +141,7 @@ def test_gaps_in_the_periods_draw_a_warning(read):
         ("x,A\n0,0.9\n5,0.99\n9,1\n", {"pmf": "x"}, "'A' must sum to 1"),
         (PMF, {"pmf": "loss", "periods": 5}, "does not go with"),
         (CURVES.replace("150", "15"), {"return_periods": "ReturnPeriod"}, "falls from 60 to 15"),
+        ("Wind,20,60,15\nFlood,5,30,70\n", {"transpose": True}, "--header-row 0"),
         ("T,A\n0.01,5\n", {"return_periods": "T"}, "at least 1"),
         (SPLT.replace("0.1", "0.000033"), {}, "does not settle.*--periods"),
         (SPLT.replace("0.1", "0.5"), {}, "does not settle.*--periods"),

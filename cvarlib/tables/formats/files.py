@@ -57,6 +57,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
     if str(path) == "-":
         return _read(sys.stdin.buffer, limit, "the input")
     limits.check_bytes(path.stat().st_size, limit, "the file")
+    if path.is_file():
+        return path.read_bytes()
     with path.open("rb") as file:
         return _read(file, limit, "the file")
 

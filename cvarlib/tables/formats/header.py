@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvarlib.tables.amounts import as_text, is_amount, kind_of
+from cvarlib.tables.amounts import Column, as_text, is_amount, kind_of
 from cvarlib.tables.cells import Cells
 from cvarlib.tables.columns import plain, unnamed
 from cvarlib.tables.options import Options
@@ -78,7 +78,15 @@ def _names_row(head: Sequence[Sequence[Any]], rows: list[list[str]], options: Op
     """Take the row with the wanted names, or else that with most names above the first numbers."""
     if options.transpose:
         counts = [sum(map(bool, row)) for row in rows]
-        return next(n for n, count in enumerate(counts, 1) if count >= max(max(counts) - 1, 2))
+        number = next(n for n, count in enumerate(counts, 1) if count >= max(counts) * 2 / 3)
+        labels = Column("", pd.Series(rows[number - 1][1:], dtype=object)).numbers
+        steps = np.diff(labels)
+        if (steps > 0).any() and (steps < 0).any() and not np.isnan(labels).any():
+            raise ValueError(
+                f"row {number} may hold losses, not names; give --header-row 0 if it does, "
+                f"or else --header-row {number}"
+            )
+        return number
     if wanted := set(map(plain, [*options.roles, *(options.loss_columns or [])])):
         for number, cells in enumerate(head, 1):
             if wanted <= {plain(as_text(cell)) for cell in cells}:

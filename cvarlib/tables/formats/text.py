@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ BYTE_ORDER_MARKS = {
     "utf-8-sig": (codecs.BOM_UTF8,),
 }
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-CHUNK_CELLS = 3_000_000
+CHUNK_ROWS = 32_768
 
 
 def read_text(content: bytes, options: Options, notes: list[str]) -> Cells:
@@ -174,12 +174,12 @@ def _regular(
 def _evident_mark(body: list[list[str]], delimiter: str) -> str | None:
     """Return the decimal mark if the first rows leave no doubt of it in any column."""
     marks: set[str | None] = set()
-    for _, cells in pd.DataFrame([row[: limits.MAX_RISKS] for row in body], dtype=object).items():
-        column = Column("", cells)
-        proved = {mark for mark in ".," if column.example(point=mark == ".", comma=mark == ",")}
-        marks |= proved or ({None} if column.example(point=True, comma=True) else set())
     if delimiter == "," and not any("," in cell for row in body for cell in row):
         return "."
+    for cells in islice(zip_longest(*body, fillvalue=""), limits.MAX_RISKS):
+        column = Column("", pd.Series(cells, dtype=object))
+        proved = {mark for mark in ".," if column.example(point=mark == ".", comma=mark == ",")}
+        marks |= proved or ({None} if column.example(point=True, comma=True) else set())
     return marks.pop() if len(marks) == 1 else None
 
 
@@ -198,7 +198,7 @@ def _parse(
         keep_default_na=False,
         na_values=[""],
         low_memory=False,
-        chunksize=CHUNK_CELLS // width,
+        chunksize=CHUNK_ROWS,
     )
     parts = []
     for chunk in chunks:

@@ -8,9 +8,11 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -22,10 +24,11 @@ from cvarlib.tables.formats.header import find_header, from_grid
 from cvarlib.tables.options import Options
 
 BLOCK_BYTES = 1 << 22
+FAR_CELL = re.compile(rb' r="[A-Z](?:[A-Z]|\d{6})')  # beyond column Z or row 99,999
 FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d+)"[^>/]*>')
 FORMULA_OR_ERROR = re.compile(
-    rb'<(?:\w+:)?c(?=[^>]* r="([A-Z]{1,3})(\d+)")([^>]*)>\s*'
-    rb"(<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[^>]*>))?\s*(?:<(?:\w+:)?v>([^<]*))?"
+    rb' r="([A-Z]{1,3})(\d+)"([^>]*+)>\s*+(?:(<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[^>]*>))\s*'
+    rb"|(?=<(?:\w+:)?v>#))(?:<(?:\w+:)?v>([^<]*))?"
 )
 ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[ />])([^>]*)>")
 
@@ -40,8 +43,12 @@ def read_workbook(content: bytes, options: Options, notes: list[str]) -> Cells:
     except BaseException as error:  # on a damaged file calamine may panic, which is no Exception
         raise ValueError(f"cannot read this as an xlsx, xls or ods workbook: {error}") from None
     header = find_header(rows[: limits.HEAD_ROWS], options, notes)
-    grid = pd.DataFrame(rows[header.end :], dtype=object)
-    return from_grid(grid.mask(grid == "").infer_objects(), header, options, notes)
+    grid = np.array(rows[header.end :], dtype=object).reshape(-1, len(rows[0]))
+    grid[grid == ""] = np.nan
+    cells = from_grid(pd.DataFrame(grid).infer_objects(), header, options, notes)
+    if not content.startswith(b"PK") and cells.frame.isna().all().any():
+        cells.warnings.append("In an xls file, errors and uncalculated formulas look like blanks.")
+    return cells
 
 
 def _sheet_rows(content: bytes, wanted: str | None, notes: list[str]) -> list[list[Any]]:
@@ -64,9 +71,13 @@ def _sheet_rows(content: bytes, wanted: str | None, notes: list[str]) -> list[li
         faults = ods_faults[book.sheet_names.index(name)] if ods_faults else {}
         faults = _inspect_xlsx(archive, name) if archive and is_xlsx else faults
         rows: list[list[Any]] = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        if faults:
+            height, width = (
+                np.max([*faults, (len(rows) - 1, len(rows[0]) - 1 if rows else 0)], 0) + 1
+            )
+            limits.check_size(height, width, limits.SHEET, "the sheet")
+            rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
         for (row, column), fault in faults.items():
-            rows += [[] for _ in range(row + 1 - len(rows))]
-            rows[row] += [""] * (column + 1 - len(rows[row]))
             rows[row][column] = fault
         # A row of several numbers makes a table; failing that, the longest column of them.
         counts = [sum(map(is_amount, row[:100])) for row in rows[: limits.HEAD_ROWS]]
@@ -98,13 +109,16 @@ def _inspect_xlsx(archive: zipfile.ZipFile, name: str) -> Faults:
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
     part = target[1:] if target.startswith("/") else f"xl/{target}"
-    height = width = count = 0
+    height, width, count, reaches_far = 0, 0, 0, False
     for block in _blocks(archive, part):
-        count += block.count(b"row>")
+        count, reaches_far = (
+            count + block.count(b"row>"),
+            reaches_far or bool(FAR_CELL.search(block)),
+        )
         limits.check_size(count, 1, limits.SHEET, "the sheet")
     faults, formulas = {}, {}
     for block in _blocks(archive, part):
-        if filled := FILLED_CELL.findall(block):
+        if reaches_far and (filled := FILLED_CELL.findall(block)):
             height = max(height, *(int(row) for row in {row for _, row in filled}))
             width = max(width, *map(_column_number, {letters for letters, _ in filled}))
             limits.check_size(height, width, limits.SHEET, "the sheet")
@@ -120,6 +134,7 @@ def _inspect_xlsx(archive: zipfile.ZipFile, name: str) -> Faults:
     return faults | {cell: UNCALCULATED for cell, value in formulas.items() if value in no_value}
 
 
+@cache
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 

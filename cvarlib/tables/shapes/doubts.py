@@ -4,20 +4,24 @@ import re
 
 import numpy as np
 
-from cvarlib.tables.amounts import Column
+from cvarlib.tables.amounts import Column, as_text
 from cvarlib.tables.cells import Cells
-from cvarlib.tables.columns import DATE, PERIOD, TIME, ends_in, is_just, mentions
+from cvarlib.tables.columns import PERIOD, TIME, ends_in, is_just, mentions, plain
 from cvarlib.tables.options import flag
 from cvarlib.tables.shapes.periods import period_column
 
-WEIGHT = "weights?|wt|prob|probability|probabilities|likelihood"
+WEIGHT = "weights?|wt|prob|probability|probabilities|likelihood|wahrscheinlichkeit|probabilit[éà]"
 RATE = "p|pr|((annual|event) )?(rate|freq|frequency)"
 RETURN_PERIOD = "return periods?|returnperiod|rp|rtp|ari"
 LEVEL = "[ao]?ep|exceedance|percentile|quantile"
-KIND_OF_RISK = "perils?|risk|lob|line|class|hazard|business|segment|summary"
-AMOUNT = (
-    "((gross|net|total|claim|mean|ultimate) )?(loss|losses|cost|amount|value|paid|incurred|mean)"
+KIND_OF_RISK = (
+    "(perils?|risk|lob|line|class|hazard|segment|summary)( (id|code|name|type|of business))?"
 )
+AMOUNT = (
+    "((gross|net|total|claim|mean|paid|incurred|insured|ultimate) )?"
+    "(loss|losses|cost|amount|value|paid|incurred|mean|damage|ultimate|severity)( (usd|eur|gbp))?"
+)
+USUAL_RETURN_PERIODS = np.outer([1, 2, 2.5, 5], [1, 10, 100, 1000, 10_000])
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 NAMES_A_PERIOD = re.compile(
     rf"(?i)(\D{{0,3}}|\D*({PERIOD})\W*)((19|20)\d\d)(\W?[qhm]?\d\d?)*( 00:00:00)?"
@@ -44,11 +48,11 @@ def check_meaning(cells: Cells, risks: list[Column]) -> None:
     if cells.options.return_periods:
         return
     for name in cells.names:
-        if mentions(name, RETURN_PERIOD) and np.all(~(cells.column(name).numbers < 1)):
+        if cells.names.count(name) == 1 and _holds_return_periods(cells, name, risks):
             reading = f"{flag('return-periods', name)} if the rest are exceedance curves, or"
             raise Doubt(f"column {name!r} may hold return periods", names, name, reading)
     shares = [risk for risk in risks if not (risk.numbers < 0).any()]
-    wholes = [risk.name for risk in shares if _sums_to_one(risk)]
+    wholes = [risk.name for risk in shares if _sums_to_one(risk, risks)]
     if len(wholes) == len(cells.names) - 1 > 1:
         values = next(name for name in cells.names if name not in wholes)
         reading = f"{flag('pmf', values)} if they are the probabilities of {values!r}, or"
@@ -65,54 +69,74 @@ def check_meaning(cells: Cells, risks: list[Column]) -> None:
             raise Doubt(f"column {name!r} may hold weights", names, name, reading)
 
 
-def _sums_to_one(risk: Column) -> bool:
-    """A column of small losses may come near 1 by chance, but hardly so near."""
-    total, is_called_so = np.nansum(risk.numbers), mentions(risk.name, f"{WEIGHT}|p")
-    if is_called_so:
+def _holds_return_periods(cells: Cells, name: str, risks: list[Column]) -> bool:
+    if mentions(name, RETURN_PERIOD):
+        return not (cells.column(name).numbers < 1).any()
+    if name != cells.names[0] or not 3 < len(cells) <= USUAL_RETURN_PERIODS.size:
+        return False
+    years = cells.column(name).numbers
+    if not np.isin(years, USUAL_RETURN_PERIODS).all() or len(set(years)) < len(years):
+        return False
+    curves = [risk.numbers[np.argsort(years)] for risk in risks if risk.name != name]
+    return bool(curves) and bool((np.diff(curves) >= 0).all())
+
+
+def _sums_to_one(risk: Column, risks: list[Column]) -> bool:
+    """Small losses may come near 1 by chance, so those need a name or larger neighbours."""
+    total = np.nansum(risk.numbers)
+    if mentions(risk.name, f"{WEIGHT}|p|w|share|chance"):
         return bool(abs(total - 1) < 0.01 or abs(total - 100) < 1)
-    return bool(abs(total - 1) < 1e-5 and np.nanmax(risk.numbers) < 1)
+    if abs(total - 1) > 0.002 or np.nanmax(risk.numbers) >= 1:
+        return False
+    return bool(abs(total - 1) < 1e-5 or any((other.numbers > 1).any() for other in risks))
 
 
 def check_layout(cells: Cells, risks: list[str], labels: list[str]) -> None:
-    """Stop at a list of events, or at risks that lie in rows."""
+    """Stop at risks that lie in rows, or at a list of events."""
     options = cells.options
     if options.risk or options.return_periods or options.transpose:
         return
     labels = [name for name in labels if cells.names.count(name) == 1]
-    counts = {name: cells.frame[name].nunique() for name in labels}
-    texts = [name for name in labels if counts[name] and _is_wording(cells, name)]
-    if texts and len(risks) > 2 and all(map(NAMES_A_PERIOD.fullmatch, risks)):
+    labels = [name for name in labels if cells.frame[name].notna().any()]
+    clocks = [name for name in labels if _is_time(cells, name)]
+    texts = [name for name in labels if name not in clocks and not cells.column(name).has_amounts]
+    if texts and len(risks) > 1 and all(map(NAMES_A_PERIOD.fullmatch, risks)):
         sign = f"the columns {risks[0]!r} to {risks[-1]!r} are named like periods"
         raise Doubt(sign, risks, "", f"--transpose if {texts[0]!r} names the risks, or")
-    period = options.period or period_column(cells, labels)
-    repeats = bool(period) and cells.frame[cells.name(period or "")].duplicated().any()
-    kinds = [name for name in labels if name != period and counts[name] > 1]
-    kinds = [
-        name
-        for name in kinds
-        if (mentions(name, KIND_OF_RISK) and (repeats or counts[name] < len(cells)))
-        or (name in texts and counts[name] < len(cells))
-    ]
-    kinds.sort(key=lambda name: not mentions(name, KIND_OF_RISK))
-    amounts = [name for name in risks if is_just(name, AMOUNT) or len(risks) == 1]
-    is_yearly = repeats and ends_in(period or "", PERIOD)
-    has_clock = any(ends_in(name, TIME) and not ends_in(name, DATE) for name in labels)
-    has_events = is_yearly and any(mentions(name, "event") for name in labels)
-    has_perils = is_yearly and any(mentions(name, "perils?|lob|line|risk") for name in kinds)
-    is_list = amounts and (kinds or (repeats and not has_clock))
-    if not options.period and (is_list or has_events or has_perils):
-        flags = [flag("period", period or "COLUMN")]
-        if kinds and (amounts or has_perils):
-            flags += [flag("risk", kinds[0]), flag("loss", (amounts or risks)[0])]
+    period = cells.name(options.period) if options.period else period_column(cells, labels)
+    repeats = period is not None and not cells.frame[period].dropna().is_unique
+    # Columns that could name each row's risk, the likeliest first.
+    likely = [name for name in labels if is_just(name, KIND_OF_RISK)]
+    likely += [name for name in risks if repeats and re.fullmatch(KIND_OF_RISK, plain(name))]
+    counts = {name: cells.frame[name].nunique() for name in dict.fromkeys(likely + texts)}
+    kinds = [name for name, count in counts.items() if 1 < count < len(cells)]
+    others = [name for name in risks if name not in kinds]
+    # In a wide table the columns are named after risks, not after money.
+    amounts = [name for name in others if is_just(name, AMOUNT) or len(others) == 1]
+    is_long = bool(amounts)
+    how = (
+        f" {flag('risk', kinds[0])} {flag('loss', (amounts or others)[0])}"
+        if kinds and others
+        else ""
+    )
+    if options.period:
+        if how and is_long and len(risks) > 1:
+            reading = f"{how.strip()} if it names the risks, or"
+            raise Doubt(f"column {kinds[0]!r} repeats", risks, "", reading)
+        return
+    # Rows that share a year are events, unless a quarter or a date tells them apart.
+    shares_year = repeats and not _is_time(cells, period or "", TIME)
+    has_events = any(mentions(name, "event") for name in labels) or bool({*likely} & {*kinds})
+    is_told_apart = any(name != period for name in clocks)
+    if (kinds and is_long) or (shares_year and (has_events or not is_told_apart)):
+        flags = flag("period", period or "COLUMN") + how * (
+            is_long or has_events or len(kinds) == 1
+        )
         sign = f"this may be a list of events, as {[*kinds, period][0]!r} repeats"
-        raise Doubt(sign, risks, "", f"{' '.join(flags)} to add up the losses by period, or")
-    if options.period and kinds and amounts and len(risks) > 1:
-        reading = f"{flag('risk', kinds[0])} {flag('loss', amounts[0])} if it names the risks, or"
-        raise Doubt(f"column {kinds[0]!r} repeats", risks, "", reading)
+        raise Doubt(sign, risks, "", f"{flags} to add up the losses by period, or")
 
 
-def _is_wording(cells: Cells, name: str) -> bool:
-    """Whether a column holds words that are neither dates nor the names of periods."""
-    first = str(cells.frame[name].dropna().iloc[0])
-    is_time = ends_in(name, f"{PERIOD}|{TIME}") or NAMES_A_PERIOD.fullmatch(first)
-    return not is_time and not cells.column(name).has_amounts and not first[:1].isdigit()
+def _is_time(cells: Cells, name: str, hint: str = f"{PERIOD}|{TIME}") -> bool:
+    first = as_text(cells.frame[name].dropna().iloc[0])
+    is_calendar = NAMES_A_PERIOD.fullmatch(first) and not (first.isdecimal() and len(first) == 4)
+    return ends_in(name, hint) or bool(is_calendar or re.match(r"\d+\W\w+\W\d", first))

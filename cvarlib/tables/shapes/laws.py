@@ -9,6 +9,7 @@ from cvarlib.core.grid import Array
 from cvarlib.tables import limits
 from cvarlib.tables.amounts import Column, as_text
 from cvarlib.tables.cells import Cells
+from cvarlib.tables.columns import is_just, mentions
 from cvarlib.tables.shapes.periods import risks_of_rows
 
 # The index level that carries the rows' probabilities. Under MARGINAL they say nothing of
@@ -98,6 +99,9 @@ def from_curves(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
                 f"return period rises from {periods[at + 1]:g} to {periods[at]:g}"
             )
         laws[name] = np.append(losses, min(losses[-1], 0)), np.append(1 / periods, 1)
+    kinds = [cells.column(name).numbers for name in cells.names if is_just(name, "eptype")]
+    if np.any(np.not_equal(kinds, 3)) or any(mentions(name, "oep|tvar|tce") for name in laws):
+        cells.warnings.append("These may be curves of the largest event (OEP) or of TVaR, not AEP.")
     cells.notes.append(
         "Read the curves as steps: a loss holds until the next return period, is 0 below the first "
         f"({years.min():g}) and grows no more beyond the last ({years.max():g}). That is the least "

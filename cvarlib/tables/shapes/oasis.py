@@ -48,8 +48,12 @@ def is_sample_table(cells: Cells) -> bool:
     options = cells.options
     picks_columns = options.columns and all(_has(cells, name) for name in options.columns)
     if _has(cells, SAMPLES):
-        if options.period and plain(options.period) != "period":
-            raise ValueError("in an Oasis sample period loss table, --period must be Period")
+        others = {*map(plain, options.roles)} - {"period", "periodweight", plain(options.risk)}
+        if others:
+            raise ValueError(
+                "an Oasis sample period loss table is read by Period and PeriodWeight, "
+                f"not by {min(others)!r}; it needs no flags"
+            )
         return not picks_columns or bool(options.period)
     if not (options.period or options.return_periods or options.loss_columns):
         for name, (columns, use) in OTHERS.items():

@@ -34,6 +34,7 @@ from cvarlib.tables.shapes.totals import find_totals
 
 # A pattern in fewer values than this may be chance.
 CONVINCING = 10
+WORDING = "notes?|comments?|remarks?|description|name|address|location|place|label"
 NOT_LOSSES = "premiums?|gwp|exposure|tiv|insured|counts?|number of|ratio|limit|deductible"
 
 
@@ -93,6 +94,8 @@ def _label(column: Column, has_name: bool, is_first: bool, all_count: bool) -> s
     # A number in the name makes it one of a series, as in "Year 2" or "Bond 10 Year".
     is_called_so = ends_in(name, LABEL) or mentions(name, f"{DATE}|id") or name == "#"
     is_called_so &= not re.search(r"\d", name)
+    if mentions(name, WORDING) and column.is_mostly_words:
+        return "text, by name and values"
     if has_name and not is_called_so and (values[:CONVINCING] % 1 > 0).any():
         return None
     values = values[~np.isnan(values)]
@@ -106,7 +109,9 @@ def _label(column: Column, has_name: bool, is_first: bool, all_count: bool) -> s
         return "an index" if is_index else "may be no risk, as it has no name"
     if is_called_so and _fits_its_name(name, values, are_whole):
         return "a date or an index, by name and values"
-    if is_called_so and (are_whole or ends_in(name, IDENTIFIER) or is_just(name, f"{DATE}|year")):
+    if is_called_so and (
+        are_whole or ends_in(name, IDENTIFIER) or is_just(name, f"{TIME}|year|period")
+    ):
         return None if is_just(name, "[intx]") else "may label the rows"
     return _pattern(values, is_first) if are_whole and not all_count else None
 
@@ -114,7 +119,8 @@ def _label(column: Column, has_name: bool, is_first: bool, all_count: bool) -> s
 def _fits_its_name(name: str, values: Array, are_whole: bool) -> bool:
     is_long = len(values) >= CONVINCING
     is_time = are_years(values) or _are_serial_dates(values) or (is_long and _is_ordered(values))
-    if is_time and (ends_in(name, f"{YEAR}|{TIME}") or mentions(name, DATE)):
+    is_time |= values.max() < 13 and are_years(values % 1 * 10_000)  # as in 01.2024
+    if is_time and (ends_in(name, f"{YEAR}|{TIME}|period") or mentions(name, DATE)):
         return True
     if not are_whole:
         return False

@@ -113,24 +113,33 @@ def _unlabelled(values: Array) -> tuple[list[int], list[int]]:
             terms = np.count_nonzero(np.nan_to_num(values), axis=0).max() - 1
             if terms >= LEAST_ROWS:
                 return [order[-1]], []
-            if terms > 1 and is_exact and is_near and ((last % 1).any() or last.min() > 100):
+            if terms > 1 and _is_beyond_chance(whole - last, last):
                 return [], [order[-1]]
     return [], []
 
 
+def _is_beyond_chance(sums: Array, stated: Array) -> bool:
+    """Small round numbers often happen to add up. Others, in two columns at once, do not."""
+    is_telling = (stated % 0.5 > 0) | ((np.abs(stated) > 100) & (stated % 5 > 0))
+    return bool(np.allclose(sums, stated, 1e-6, 0) and is_telling.any() and (stated != 0).sum() > 1)
+
+
 def _block_totals(values: Array) -> list[int]:
     found: list[int] = []
-    start = 0
+    start, is_beyond_chance = 0, False
     while start < len(values) - 1:
         block = np.nan_to_num(values[start : start + LONGEST_BLOCK])
         above = block.cumsum(axis=0) - block
         is_sum = (np.abs(above - block) <= 2e-3 * np.abs(block)).all(axis=1)
         is_sum &= block.any(axis=1) & (block.any(axis=1).cumsum() > 2)
         if not is_sum.any():
-            return []
-        found.append(start + int(is_sum.argmax()))
+            return found if is_beyond_chance else []
+        at = int(is_sum.argmax())
+        is_beyond_chance |= _is_beyond_chance(above[at], block[at])
+        found.append(start + at)
         start = found[-1] + 1
-    if len(found) < 2 or len(np.unique(values[found])) < 3:
+    is_pattern = len(found) > 1 and len(np.unique(values[found])) > 2
+    if found == [len(values) - 1] or not (is_beyond_chance or is_pattern):
         return []
     has_grand = start < len(values) and np.allclose(values[found].sum(axis=0), values[-1], 2e-3)
     return found + [start] * int(has_grand)

@@ -9,6 +9,7 @@ from cvarlib.tables.amounts import Column
 from cvarlib.tables.columns import TOTAL, is_just, listed, mentions
 
 SAMPLE_ROWS = 100
+DERIVED = "average|avg|mean|max|maximum|cumulative( .*)?|running total"
 # Totals were probably rounded. More is forgiven if the name agrees.
 TOLERANCE, NAMED_TOLERANCE = 2e-3, 1e-2
 
@@ -31,6 +32,8 @@ def find_totals(columns: dict[int, Column]) -> dict[int, str]:
             if at not in found and _is_total(columns[at], [columns[term] for term in terms]):
                 found[at] = f"the sum of {listed([repr(columns[t].name) for t in sorted(terms)])}"
     named = [at for at, column in columns.items() if _is_called_total(column)]
+    derived = [at for at, column in columns.items() if is_just(column.name, DERIVED)]
+    found |= {at: "may be worked out from the others" for at in derived if at not in found}
     for at in (at for at in named if at not in found):
         is_bare = is_just(columns[at].name, rf"(grand |sub )?({TOTAL})( loss(es)?)?|all( \w+)?")
         if np.isnan(columns[at].numbers).all():
