@@ -9,9 +9,9 @@ from typing import Any
 from scipy import stats
 
 from cvarlib.core.marginal import Marginal
+from cvarlib.tables.formats.encoding import decode
 from cvarlib.tables.formats.files import read_bytes
 from cvarlib.tables.formats.nested import load_yaml
-from cvarlib.tables.formats.text import decode
 
 MAX_BYTES = 1_000_000
 

@@ -91,6 +91,13 @@ def as_text(cell: object) -> str:
     return "" if cell is None or cell is pd.NA else " ".join(str(cell).split())
 
 
+def distinct_cells(cells: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Return codes, and the cells that they stand for. Cells that hardly repeat are not merged."""
+    if len(cells) > 10_000 and cells.head(10_000).is_unique and cells.notna().all():
+        return np.arange(len(cells)), pd.Index(cells)
+    return pd.factorize(cells)
+
+
 class Column:
     """A column of cells, each text or already a number.
 
@@ -101,7 +108,7 @@ class Column:
         self.name, self.cells = name, cells
         self.is_clean = cells.dtype.kind in "iuf"
         self._values: dict[str, Array] = {}
-        self._codes, distinct = pd.factorize(cells.iloc[:0] if self.is_clean else cells)
+        self._codes, distinct = distinct_cells(cells.iloc[:0] if self.is_clean else cells)
         # The code -1, of an empty cell, finds the last entry.
         self._distinct = np.append(np.asarray(distinct.astype(object)), np.array([""], object))
         self._is_text = np.fromiter(map(isinstance, self._distinct.tolist(), repeat(str)), bool)

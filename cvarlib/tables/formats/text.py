@@ -1,6 +1,5 @@
 """Parse delimited text. pandas reads the rows, once they are known to be regular."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,22 +12,19 @@ from cvarlib.tables import limits
 from cvarlib.tables.amounts import Column, is_amount
 from cvarlib.tables.cells import Cells
 from cvarlib.tables.columns import listed
+from cvarlib.tables.formats.encoding import plain_utf8
 from cvarlib.tables.formats.header import find_header, from_grid
 from cvarlib.tables.options import Options
 
-# UTF-32 comes first because its mark starts with that of UTF-16.
-BYTE_ORDER_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8-sig": (codecs.BOM_UTF8,),
-}
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 CHUNK_ROWS = 32_768
 
 
 def read_text(content: bytes, options: Options, notes: list[str]) -> Cells:
     content, delimiter = _normalise(content, options, notes)
-    lines = content.count(b"\n")
+    skeleton = _skeleton(content, delimiter)
+    lines = skeleton.count(b"\n")
+    limits.check_size(1, skeleton.count(delimiter.encode()) // (lines + 1), limits.FILE)
     limits.check_size(lines, 1, limits.FILE)
     head, ends = [], [0]
     for row, end in islice(_rows(content, delimiter, 0), limits.HEAD_ROWS):
@@ -41,41 +37,19 @@ def read_text(content: bytes, options: Options, notes: list[str]) -> Cells:
         header.texts.insert(0, "")
     width = len(header.texts) or max(map(len, body), default=1)
     limits.check_size(lines, width, limits.FILE)
-    if not _is_regular(content, start, delimiter, width):
+    ending = content[-1000:]
+    end = len(skeleton) - len(ending) + len(ending.rstrip(b"\n"))
+    skeleton = skeleton[len(_skeleton(content[:start], delimiter)) : end] + b"\n"
+    if not _is_regular(skeleton, delimiter, width):
         content, start = _regular(content, start, header.end, delimiter, width, notes), 0
     mark = options.decimal or _evident_mark(body, delimiter)
     grid = _parse(content, start, delimiter, width, mark)
     return from_grid(grid, header, options, notes, parsed_with=mark, is_csv=delimiter == ",")
 
 
-def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    """Believe a byte-order mark, then `encoding`; else try UTF-8, then Windows-1252."""
-    marked = [name for name, marks in BYTE_ORDER_MARKS.items() if content.startswith(marks)]
-    if not encoding and content[:2].count(0) == 1:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    stated = marked or ([encoding] if encoding else [])
-    for name in stated or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(name)
-        except LookupError:
-            raise ValueError(f"--encoding {name!r} is not a known text encoding") from None
-        except UnicodeDecodeError as error:
-            problem = f"byte {error.start + 1} is not valid {name}; name the right --encoding"
-            continue
-        if "\0" in text:
-            raise ValueError("this is not text (it holds zero bytes), nor a known kind of table")
-        if name == "cp1252" and not stated:
-            notes.append("Read as Windows-1252, as it is not UTF-8; --encoding names another.")
-        return text
-    raise ValueError(problem)
-
-
 def _normalise(content: bytes, options: Options, notes: list[str]) -> tuple[bytes, str]:
     """Return the text in UTF-8 with plain line ends, and its delimiter."""
-    if options.encoding or not content.isascii() or b"\0" in content:
-        content = decode(content, options.encoding, notes).encode()
-    if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    content = plain_utf8(content, options.encoding, notes)
     delimiter = options.delimiter
     if declared := re.match(rb'(?i)"?sep=([\t -~])"?[,;]*\n', content):
         content, delimiter = content[declared.end() - 1 :], delimiter or declared[1].decode()
@@ -138,16 +112,18 @@ def _has_row_names(body: list[list[str]], width: int, delimiter: str, first: byt
     return are_names and len(set(names)) == len(names)
 
 
-def _is_regular(content: bytes, start: int, delimiter: str, width: int) -> bool:
-    """Whether each line has `width` cells. pandas does not always tell if one has more."""
+def _skeleton(content: bytes, delimiter: str) -> bytes:
+    """Keep only the delimiters, quotes and line ends."""
     kept = f'{delimiter}\n"'.encode()
-    others = bytes(byte for byte in range(256) if byte not in kept)
-    skeleton = content.translate(None, others)[len(content[:start].translate(None, others)) :]
+    return content.translate(None, bytes(byte for byte in range(256) if byte not in kept))
+
+
+def _is_regular(skeleton: bytes, delimiter: str, width: int) -> bool:
+    """Whether each line has `width` cells. pandas does not always tell if one has more."""
     if b'"' in skeleton:
         skeleton = re.sub(rb'"[^"\n]*"', b"", skeleton.replace(b'""', b""))
-    skeleton, line = skeleton.rstrip(b"\n") + b"\n", kept[:1] * (width - 1) + b"\n"
-    is_ended = width == 1 or delimiter.encode() in content[-100_000:].rstrip(b"\n").split(b"\n")[-1]
-    return is_ended and skeleton.count(line) * len(line) == len(skeleton)
+    line = (delimiter * (width - 1) + "\n").encode()
+    return skeleton == line * (len(skeleton) // len(line))
 
 
 def _regular(
@@ -193,7 +169,7 @@ def _parse(
         sep=delimiter,
         names=range(width),
         decimal=mark or "\x01",  # with no mark known, only whole numbers are parsed
-        skipinitialspace=True,
+        skipinitialspace=content.find(b" ", start) >= 0,  # it slows the parser by a third
         skip_blank_lines=False,
         keep_default_na=False,
         na_values=[""],

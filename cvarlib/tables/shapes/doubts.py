@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from cvarlib.tables.amounts import Column, as_text
 from cvarlib.tables.cells import Cells
@@ -108,8 +109,7 @@ def check_layout(cells: Cells, risks: list[str], labels: list[str]) -> None:
     # Columns that could name each row's risk, the likeliest first.
     likely = [name for name in labels if is_just(name, KIND_OF_RISK)]
     likely += [name for name in risks if repeats and re.fullmatch(KIND_OF_RISK, plain(name))]
-    counts = {name: cells.frame[name].nunique() for name in dict.fromkeys(likely + texts)}
-    kinds = [name for name, count in counts.items() if 1 < count < len(cells)]
+    kinds = [name for name in dict.fromkeys(likely + texts) if _is_category(cells.frame[name])]
     others = [name for name in risks if name not in kinds]
     # In a wide table the columns are named after risks, not after money.
     amounts = [name for name in others if is_just(name, AMOUNT) or len(others) == 1]
@@ -134,6 +134,11 @@ def check_layout(cells: Cells, risks: list[str], labels: list[str]) -> None:
         )
         sign = f"this may be a list of events, as {[*kinds, period][0]!r} repeats"
         raise Doubt(sign, risks, "", f"{flags} to add up the losses by period, or")
+
+
+def _is_category(cells: pd.Series) -> bool:
+    some = cells.iloc[:: 1 + len(cells) // 50_000]
+    return 1 < some.nunique() < len(some)
 
 
 def _is_time(cells: Cells, name: str, hint: str = f"{PERIOD}|{TIME}") -> bool:

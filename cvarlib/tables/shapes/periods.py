@@ -33,6 +33,8 @@ def are_months(values: Array) -> bool:
 
 def are_dates(values: Array) -> bool:
     """Whether whole numbers are like 20240131."""
+    if values.min() < 19_000_000:
+        return False
     return are_months(values // 100) and bool(np.isin(values % 100, range(1, 32)).all())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cvarlib.core.grid import Array
-from cvarlib.tables.amounts import UNCALCULATED
+from cvarlib.tables.amounts import UNCALCULATED, distinct_cells
 from cvarlib.tables.cells import Cells
 from cvarlib.tables.columns import TOTAL, listed
 
@@ -27,7 +27,7 @@ def summary_labels(cells: Cells) -> np.ndarray:
     strength = np.zeros(len(cells), dtype=np.int8)
     for _, column in cells.frame.items():
         if column.dtype.kind == "O":
-            codes, distinct = pd.factorize(column)
+            codes, distinct = distinct_cells(column)
             texts = pd.Series(distinct).astype(str).str.lower()
             hinted = texts[texts.str.contains(HINT, na=False)]
             levels = np.zeros(len(texts) + 1, dtype=np.int8)

@@ -120,7 +120,7 @@ def _by_row(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFrame
     weights = laws.read_weights(cells, cells.name(options.weights)) if options.weights else None
     name = periods.period_column(cells, [name for name in cells.names if name not in names])
     index = pd.RangeIndex(len(losses))
-    if name and (options.periods or cells.frame[name].dtype.kind in "iuf" or len(cells) < 10_000):
+    if name and (options.periods or _may_have_gaps(cells.frame[name])):
         try:
             codes, found, is_dated = periods.read_periods(cells, name)
         except ValueError:  # the user did not say that this column holds periods
@@ -133,6 +133,13 @@ def _by_row(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFrame
     if not options.periods and not options.weights:
         periods.warn_of_gaps(cells, index)
     return losses.set_axis(index) if options.periods else losses, weights
+
+
+def _may_have_gaps(column: pd.Series) -> bool:
+    """Spare a long table the search, if its periods are text or simply count the rows."""
+    if column.dtype.kind not in "iuf":
+        return len(column) < 10_000
+    return not np.array_equal(column, np.arange(1, len(column) + 1))
 
 
 def _completed(cells: Cells, losses: pd.DataFrame, weights: Array | None) -> pd.DataFrame:
