@@ -108,12 +108,14 @@ class Cells:
         return self.rows(kept)
 
     def transposed(self) -> Self:
-        """The first column names the risks. The header becomes the column `Scenario`."""
+        """The first column of text names the risks. The header becomes the column `Scenario`."""
         limits.check_size(len(self.names), len(self), limits.FILE, "the transposed table")
         filled = [at for at in range(len(self.names)) if self.frame.iloc[:, at].notna().any()]
-        first, others = filled[0], filled[1:]
-        while others and not self.column(others[0]).has_amounts:
-            self.notes.append(f"Left out {self.names[others.pop(0)]!r} (text).")
+        texts = [at for at in filled if not self.column(at).has_amounts]
+        first = (texts or filled)[0]
+        others = sorted({*filled} - {first, *texts})
+        if left_out := [repr(self.names[at]) for at in texts[1:]]:
+            self.notes.append(f"Left out {listed(left_out)} (text).")
         names = [as_text(cell) or unnamed(at) for at, cell in enumerate(self.frame.iloc[:, first])]
         scenarios = [self.names[at] for at in others]
         grid = np.column_stack(

@@ -75,7 +75,7 @@ def read_losses(
             cells = read_cells(Path(source), options, notes)
         else:
             cells = from_frame(frame, options, notes)
-        if _level(cells.frame) and (options.period or options.periods or options.transpose):
+        if _level(cells.frame) and (options.roles or options.periods or options.transpose):
             raise ValueError("the rows have their probabilities already, and cannot be regrouped")
         with np.errstate(over="ignore", invalid="ignore"):  # huge numbers just fail to add up
             losses = scenarios(cells)

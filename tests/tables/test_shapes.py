@@ -60,6 +60,7 @@ def cvars(losses, alpha):
         ("T,A\n1 in 200,150\n1 in 50,60\n", {"return_periods": "T"}, 0.9, [16.5]),
         ("Line,AY1,AY2,Total\nA,1,7,8\nB,4,0,4\nTotal,5,7,12\n", {"transpose": True}, 0.5, [7, 4]),
         ("Line,1,2,3,4\nA,1,7,2,2\nB,4,0,9,1\n", {"transpose": True}, 0.5, [4.5, 6.5]),
+        ("a,Line,b,Note\n1,A,7,ok\n4,B,0,ok\n", {"transpose": True}, 0.5, [7, 4]),
         (",a,b\np,.9,.1\nA,0,5\n", {"transpose": True, "weights": "p"}, 0.8, [2.5]),
         ("Run,A\n1,5\n2,9\n3,7\n", {"where": ["Run=1", "Run=3"]}, 0.01, [5 + 1 / 0.99]),
         (SPLT, {}, 0.8, [50, 35]),
@@ -74,15 +75,18 @@ def cvars(losses, alpha):
         (
             "SummaryId,EPCalc,EPType,ReturnPeriod,Loss\n1,2,3,200,150\n1,2,3,50,60\n1,2,1,50,9\n"
             "2,2,3,100,7\n",
-            {"where": "EPType=3", "risk": "SummaryId", "return_periods": "ReturnPeriod"},
+            {
+                "where": "EPType=3",
+                "risk": "SummaryId",
+                "loss": "Loss",
+                "return_periods": "ReturnPeriod",
+            },
             0.99,
             [105, 7],
         ),
     ],
 )
 def test_by_hand(read, content, options, alpha, expected):
-    if "EPCalc" in content:
-        options = options | {"loss": "Loss"}
     assert cvars(read(content, **options), alpha) == pytest.approx(expected)
 
 
@@ -168,6 +172,11 @@ def test_probabilities_travel_with_their_rows(read):
         assert as_table(chosen).weights == pytest.approx([0.9, 0.08, 0.02])
     assert as_table(losses[losses.Wind > 0]).weights == pytest.approx([0.8, 0.2])
     assert as_table(losses).is_joint and not as_table(read(PMF, pmf="loss")[["Wind"]]).is_joint
+
+
+def test_a_misspelt_risk_draws_a_warning(read):
+    losses = read(EVENTS.replace("wind ", "Wind."), **BY_PERIL, periods=5)
+    assert "'Wind', 'Wind.' for different risks" in losses.attrs["warnings"][0]
 
 
 def test_what_is_assumed_of_curves_is_noted(read):

@@ -111,11 +111,11 @@ def _inspect_xlsx(archive: zipfile.ZipFile, name: str) -> Faults:
     part = target[1:] if target.startswith("/") else f"xl/{target}"
     height, width, count, reaches_far = 0, 0, 0, False
     for block in _blocks(archive, part):
-        count, reaches_far = (
-            count + block.count(b"row>"),
-            reaches_far or bool(FAR_CELL.search(block)),
-        )
-        limits.check_size(count, 1, limits.SHEET, "the sheet")
+        count += block.count(b"/row>") + block.count(b":row>")
+        reaches_far |= bool(FAR_CELL.search(block))
+        if b' r="A' not in block:  # cells need not state their place
+            width = max(width, *(row.count(b"c>") // 2 for row in block.split(b"row>")))
+        limits.check_size(count, width, limits.SHEET, "the sheet")
     faults, formulas = {}, {}
     for block in _blocks(archive, part):
         if reaches_far and (filled := FILLED_CELL.findall(block)):

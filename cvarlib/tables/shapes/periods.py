@@ -121,6 +121,9 @@ def risks_of_rows(cells: Cells, risk: str) -> tuple[np.ndarray, list[str]]:
     codes, names = cells.categories(risk)
     cells.require(codes >= 0, risk, "each row needs the name of its risk")
     order = list(range(len(names)))
+    letters = pd.Index([re.sub(r"[^\w+]|_", "", name.casefold()) for name in names])
+    if alike := [repr(names[at]) for at in np.flatnonzero(letters.duplicated(keep=False))]:
+        cells.warnings.append(f"Took {listed(alike)} for different risks; check the spelling.")
     if cells.options.columns:
         order = list(dict.fromkeys(position(name, names) for name in cells.options.columns))
     elif all(name.isdecimal() for name in names):

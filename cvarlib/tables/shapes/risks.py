@@ -46,7 +46,7 @@ def guess_risks(cells: Cells) -> list[str]:
     if len(cells.names) > 2 * limits.MAX_RISKS:
         limits.check_size(1, len(cells.names), limits.SCENARIOS, "without --transpose, the table")
     columns = {at: cells.column(at) for at, name in enumerate(cells.names) if name not in taken}
-    reasons = {at: "not amounts" for at, column in columns.items() if not column.has_amounts}
+    reasons = {at: "no amounts" for at, column in columns.items() if not column.has_amounts}
     doubts: dict[int, str] = {}
     if not options.pmf:
         is_named = any(column.name != unnamed(at) for at, column in columns.items())
@@ -100,7 +100,7 @@ def _label(column: Column, has_name: bool, is_first: bool, all_count: bool) -> s
         return None
     values = values[~np.isnan(values)]
     if not len(values):
-        return "not amounts" if is_called_so or not has_name else None
+        return "no amounts" if is_called_so or not has_name else None
     are_whole = not (values % 1).any() and values.min() >= 0 and column.units == {""}
     if not has_name:
         if 2 * len(values) <= len(column.cells):
