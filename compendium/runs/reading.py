@@ -17,7 +17,7 @@ from compendium.files import RUNS, parameters, write_csv
 from compendium.runs.machine import fresh_processes
 from cvarlib.tables.losses import read_losses
 
-# Rows in each case. params.yaml overrides them under `reading`.
+# Rows in each case, unless params.yaml lists the cases under `reading`.
 SIZES = {
     "csv": 1_000_000,
     "wide_csv": 100_000,

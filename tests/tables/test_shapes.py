@@ -148,6 +148,7 @@ def test_gaps_in_the_periods_draw_a_warning(read):
         ("Wind,20,60,15\nFlood,5,30,70\n", {"transpose": True}, "--header-row 0"),
         ("T,A\n0.01,5\n", {"return_periods": "T"}, "at least 1"),
         (SPLT.replace("0.1", "0.000033"), {}, "does not settle.*--periods"),
+        (SPLT, {"where": "Period<6"}, "cannot choose periods"),
         (SPLT.replace("0.1", "0.5"), {}, "does not settle.*--periods"),
         (SPLT.replace(",1,1,", ",1,-2,").replace(",2,1,", ",2,-1,"), {}, "no samples"),
         ("SummaryId,EPCalc,EPType,ReturnPeriod,Loss\n1,2,3,200,150\n", {}, r"\(EPT\)"),

@@ -54,6 +54,8 @@ def is_sample_table(cells: Cells) -> bool:
                 "an Oasis sample period loss table is read by Period and PeriodWeight, "
                 f"not by {min(others)!r}; it needs no flags"
             )
+        if any(plain(name) in ("period", "year") for name, *_ in options.where):
+            raise ValueError("--where cannot choose periods here: the others would count as zeros")
         return not picks_columns or bool(options.period)
     if not (options.period or options.return_periods or options.loss_columns):
         for name, (columns, use) in OTHERS.items():
