@@ -3,25 +3,25 @@
 Solvers are imported only when one is needed, so that checking a saved result loads none.
 """
 
-import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
 from math import inf
-from numbers import Real
 
-from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
-
-from cvarlib.core.checks import ROUNDING, check_alpha, check_choice, check_positive
+from cvarlib.core.checks import (
+    ROUNDING,
+    check_alpha,
+    check_choice,
+    check_positive,
+    check_time_limit,
+)
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.problem import Problem, allow_for_rounding
 from cvarlib.lp.engine import Solver
 from cvarlib.proofs.certificate import Side
 from cvarlib.proofs.result import Bound
 from cvarlib.search.lower import minimise_cvar
+from cvarlib.search.progress import working_on
 from cvarlib.search.record import Record
 from cvarlib.search.upper import maximise_tail
 
@@ -103,16 +103,14 @@ def _bound(
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a cvarlib.Problem; got a {type(problem).__name__}")
     alpha, rtol = check_alpha(alpha), check_positive(rtol, "rtol")
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
-        raise ValueError(f"time_limit must be a number of seconds; got {time_limit!r}")
+    check_time_limit(time_limit)
     started = time.monotonic()
     deadline = started + (inf if time_limit is None else time_limit)
     run = _method(method, side)
     solver_name, engines = _solver(solver or "auto", problem, is_papers=method != "auto")
 
     def attempt(problem: Problem) -> Bound:
-        # NumPy and SciPy each bring a BLAS, whose threads would fight each other and the engine's.
-        with _progress_line(side, progress) as show, _blas().limit(limits=1):
+        with working_on(side, progress) as show:
             record = Record(problem, alpha, side, rtol, started, deadline, show)
             if method == "auto":
                 record.offer_plain_laws()
@@ -162,29 +160,3 @@ def _solver(solver: str | Solver, problem: Problem, *, is_papers: bool) -> tuple
     from cvarlib.paper.routes import Route
 
     return solver, Route(solver, "cvx+" if solver == "clarabel" else "direct")
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    """Look for the loaded libraries only once: it takes longer than a small problem."""
-    return ThreadpoolController()
-
-
-@contextmanager
-def _progress_line(side: Side, progress: bool | None) -> Iterator[Callable[[int, float], None]]:
-    is_watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    line = tqdm(
-        desc=f"{side} bound",
-        bar_format="{desc}: {elapsed}{postfix}",
-        disable=not (is_watched if progress is None else progress),
-        delay=2 if progress is None else 0,
-        mininterval=0.2 if is_watched else 5,
-        miniters=0,
-    )
-
-    def show(lp_count: int, gap: float) -> None:
-        line.set_postfix_str(f"{lp_count} LPs, gap {gap:.1e}", refresh=False)
-        line.update(0)
-
-    with line:
-        yield show

@@ -15,6 +15,7 @@ from typing import Any
 from cvarlib.core.errors import CertificateError, InfeasibleError, SolverError
 from cvarlib.core.text import printable
 from cvarlib.portfolio.storage import load
+from cvarlib.proofs.gridless.result import TrueBound
 from cvarlib.tables.flags import FLAGS
 
 
@@ -30,10 +31,11 @@ class Exit(IntEnum):
 
 EPILOG = """\
 COPULA is independence, comonotone, groups:A/B+C (B and C move together, A on its own),
-clayton:2, gumbel:tau=0.3, frank:tau=0.3, gaussian:rho=0.5, or data (the data's own band).
+clayton:2, gumbel:tau=0.3, frank:tau=0.3, gaussian:rho=0.5, student:rho=0.5,df=4,
+or data (the data's own band).
 
 exit codes: 0 success, 1 solver failed, 2 bad input, 3 no joint law fits the assumption,
-4 a bracket did not close, 5 saved result rejected, 130 interrupted"""
+4 --rtol was missed or no law found, 5 saved result rejected, 130 interrupted"""
 
 # Flag, placeholder, type and help, by section of --help.
 OPTIONS: dict[str, list[tuple[str, str, type, str]]] = {
@@ -47,12 +49,23 @@ OPTIONS: dict[str, list[tuple[str, str, type, str]]] = {
         ("--width", "P", float, "how far a band reaches on each side, as a probability"),
         ("--confidence", "P", float, "confidence of the data's band, if no width (default 0.95)"),
     ],
-    "grid and accuracy": [
-        ("--atoms", "M", int, "bins a risk (default: by the number of risks)"),
+    "many lines": [
+        (
+            "--tree",
+            "TREE|auto",
+            str,
+            "join subtotals as in ((A,B),C); --lower and --upper bound each",
+        ),
+        ("--family", "NAME", str, "for --tree auto: gumbel (default), clayton, frank or gaussian"),
+    ],
+    "accuracy": [
+        ("--rtol", "GAP", float, "the relative width to reach (default: 0.5%%, or less if cheap)"),
+        ("--time-limit", "SECONDS", float, "for each bound (default 30, or 60 with --rtol)"),
+    ],
+    "replace the risks by a grid": [
+        ("--atoms", "M", int, "bins for each risk (default: by the number of risks)"),
         ("--rule", "mean|midpoint", str, "where a bin's atom lies (default mean)"),
         ("--spacing", "tail|equal", str, "finer bins in the tail (default), or equally likely"),
-        ("--rtol", "GAP", float, "relative width at which a bracket is closed (default 1e-4)"),
-        ("--time-limit", "SECONDS", float, "for each bound (default 60; none with --atoms)"),
     ],
 }
 
@@ -72,7 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
         argument_default=argparse.SUPPRESS,
     )
     add = bounds.add_argument
-    add("file", type=Path, metavar="FILE", help="losses (CSV, TSV, xlsx) or a portfolio (YAML)")
+    add("file", type=Path, metavar="FILE", help="a table of losses, - or a portfolio (YAML)")
     add("--alpha", type=float, action="append", help="CVaR level; may be repeated (default 0.95)")
     add("--json", action="store_true", default=False, help="print only JSON on standard output")
     add("--quiet", action="store_true", default=False, help="show no progress")
@@ -80,6 +93,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--plot", type=Path, default=None, metavar="FILE", help="draw the range (.png .svg .pdf)")
     for title, options in OPTIONS.items():
         group = bounds.add_argument_group(title)
+        if title == "many lines":
+            text = "add up observed columns first; may be repeated"
+            group.add_argument("--sum", metavar="NAME=A+B", action="append", help=text)
         for flag, placeholder, kind, text in options:
             group.add_argument(flag, metavar=placeholder, type=kind, help=text)
     reading = bounds.add_argument_group("reading a table")
@@ -115,7 +131,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, OverflowError) as error:
         return _fail(str(error), Exit.BAD_INPUT)
     except (SolverError, MemoryError) as error:
-        return _fail(str(error) or "out of memory; use fewer --atoms", Exit.FAILURE)
+        return _fail(str(error) or "out of memory; use fewer lines or --atoms", Exit.FAILURE)
 
 
 def _tell(kind: str, message: str) -> None:
@@ -129,7 +145,10 @@ def _fail(message: str, code: Exit) -> Exit:
 
 def _verify(file: Path) -> Exit:
     saved = load(file)
-    print(f"{saved}\nVerified: the laws and certificates prove these brackets for the saved grid.")
+    whose = "risks" if isinstance(saved.bounds[0], TrueBound) else "grid"
+    print(
+        f"{saved}\nVerified: the laws and certificates prove these brackets for the saved {whose}."
+    )
     return Exit.SUCCESS if all(bound.certified for bound in saved.bounds) else Exit.GAP_NOT_CLOSED
 
 
@@ -145,11 +164,11 @@ def _bounds(file: Path, save: Path | None, plot: Path | None, quiet: bool, **fla
     reading = {key: options.pop(key) for key in spec.READING if key in options}
     if "data" in options:
         options["risks"] = read_losses(options.pop("data"), **reading)
-        for note in options["risks"].attrs["notes"]:
-            _tell("note", note)
     elif reading:
         raise ValueError(f"{', '.join(reading)} is for a table of losses; {file} has distributions")
     result = assess(**options, progress=not quiet)
+    for note in result.notes:
+        _tell("note", note)
     for warning in result.warnings:
         _tell("warning", warning)
     try:
@@ -159,6 +178,8 @@ def _bounds(file: Path, save: Path | None, plot: Path | None, quiet: bool, **fla
             result.save(save)
         if plot:
             result.plot(plot)
+    if result.interrupted:
+        return Exit.INTERRUPTED
     return Exit.SUCCESS if result.certified else Exit.GAP_NOT_CLOSED
 
 
@@ -171,7 +192,9 @@ def _check_outputs(save: Path | None, plot: Path | None, inputs: list[Path]) -> 
     if save and save.suffix.lower() != ".npz":
         raise ValueError(f"the name given to --save must end in .npz; got {str(save)!r}")
     for path in filter(None, [save, plot]):
-        if path.exists() and (not path.is_file() or any(map(path.samefile, inputs))):
+        if path.exists() and (
+            not path.is_file() or any(map(path.samefile, filter(Path.exists, inputs)))
+        ):
             raise ValueError(f"cannot write {path}: it is the input, or not an ordinary file")
         try:
             tempfile.TemporaryFile(dir=path.resolve().parent).close()

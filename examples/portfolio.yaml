@@ -5,7 +5,6 @@ risks:
   Marine: {distribution: gamma, a: 2, scale: 3}
 
 alpha: 0.95
-atoms: 15
 
 # The joint cdf lies between that of independence and that of a Gumbel copula.
 lower: independence

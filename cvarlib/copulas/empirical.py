@@ -4,14 +4,84 @@
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import rel_entr
 
+from cvarlib.core import grid
 from cvarlib.core.grid import Array
 
+# A band is stated on a grid of at most so many points, and so many levels for each risk.
+BAND_POINTS = 1_000_000
+BAND_LEVELS = 400
 
-def empirical_copula(sample: Array, levels: Sequence[Array]) -> Array:
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Bounds at fixed `levels`: on the cdf, or on that of the mirrored risks."""
+
+    levels: list[Array]
+    floor: Array
+    centre: Array
+    ceiling: Array
+    is_mirrored: bool
+
+    def on_grid(self, levels: Sequence[Array], *, is_floor: bool) -> Array:
+        """Return what the band implies at other levels, since a cdf never decreases."""
+        if self.is_mirrored:
+            levels = [1 - np.r_[0, level[:-1]] for level in levels]
+        nearest = [
+            np.searchsorted(own, level + 1e-14) - 1
+            if is_floor
+            else np.searchsorted(own, level - 1e-14)
+            for own, level in zip(self.levels, levels, strict=True)
+        ]
+        values = (self.floor if is_floor else self.ceiling)[np.ix_(*nearest)]
+        return values * grid.outer(np.multiply, [1.0 * (at >= 0) for at in nearest])
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical:
+    """The law of the observations themselves. Without `weights` they are equally likely."""
+
+    sample: Array
+    weights: Array | None = None
+    _bands: dict[tuple, Band] = field(default_factory=dict, init=False)
+
+    name, parameters, is_positive = "data", (), False
+
+    def on_grid(self, levels: Sequence[Array]) -> Array:
+        return empirical_copula(self.sample, levels, self.weights)
+
+    def band(self, is_survival: bool, width: float, confidence: float | None) -> Band:
+        if (key := (is_survival, width, confidence)) not in self._bands:
+            self._bands[key] = self._band(*key)
+        return self._bands[key]
+
+    def _band(self, is_survival: bool, width: float, confidence: float | None) -> Band:
+        count = min(int(BAND_POINTS ** (1 / self.sample.shape[1]) + 1e-9), BAND_LEVELS)
+        # Fixed before the data are seen, and crowded towards large losses.
+        fixed = 1 - np.linspace(1, 0, count + 1) ** 2.5
+        sample = -self.sample if is_survival else self.sample
+        levels = [1 - fixed[-2::-1] if is_survival else fixed[1:]] * sample.shape[1]
+        if confidence is not None:
+            floor, ceiling = confidence_band(sample, levels, confidence, count)
+            return Band(levels, floor, empirical_copula(sample, levels), ceiling, is_survival)
+        for risk, losses in enumerate(sample.T):
+            steps = _steps(losses, self.weights)[1][1:]
+            at = np.searchsorted(steps[:-1], levels[risk])
+            levels[risk] = steps if len(steps) <= count else np.unique(np.r_[steps[at], 1])
+        centre = empirical_copula(sample, levels, self.weights)
+        return Band(levels, centre - width, centre, centre + width, is_survival)
+
+
+def _steps(losses: Array, weights: Array | None) -> tuple[np.ndarray, Array]:
+    """Return each observation's rank among the distinct losses, and the cdf's steps from 0."""
+    rank = np.unique(losses, return_inverse=True)[1]
+    return rank, np.r_[0, grid.levels(np.bincount(rank, weights).astype(float))]
+
+
+def empirical_copula(sample: Array, levels: Sequence[Array], weights: Array | None = None) -> Array:
     """Return the sample's copula on the grid of levels, with ties spread evenly.
 
     >>> empirical_copula(np.array([[1, 5], [2, 5], [3, 6], [4, 7]]), [np.array([0.25, 1])] * 2)
@@ -20,14 +90,16 @@ def empirical_copula(sample: Array, levels: Sequence[Array]) -> Array:
     """
     classes, shares = [], []
     for losses, level in zip(sample.T, levels, strict=True):
-        _, rank, counts = np.unique(losses, return_inverse=True, return_counts=True)
-        steps = np.r_[0, np.cumsum(counts)] / len(losses)
+        rank, steps = _steps(losses, weights)
         # Between the two steps around each level, the copula is linear.
-        above = np.clip(np.searchsorted(steps, level), 1, len(counts))
-        cuts = np.unique(np.r_[0, above[level < 1] - 1, above, len(counts)])
+        above = np.clip(np.searchsorted(steps, level - 1e-14), 1, len(steps) - 1)
+        is_inside = steps[above] > level + 1e-14
+        cuts = np.unique(np.r_[0, above[is_inside] - 1, above, len(steps) - 1])
         classes.append(np.searchsorted(cuts, rank, side="right") - 1)
-        shares.append(np.clip((level[:, None] - steps[cuts[:-1]]) / np.diff(steps[cuts]), 0, 1))
-    copula = count_cells(classes, [share.shape[1] for share in shares]) / len(sample)
+        widths = np.maximum(np.diff(steps[cuts]), 1e-300)
+        shares.append(np.clip((level[:, None] - steps[cuts[:-1]]) / widths, 0, 1))
+    counts = count_cells(classes, [share.shape[1] for share in shares], weights)
+    copula = counts / counts.sum()
     for share in shares:
         copula = np.tensordot(copula, share, axes=(0, 1))
     return copula
@@ -47,14 +119,19 @@ def confidence_band(
     joint_budget = np.log(8 * float(bins) ** risks / (1 - confidence)) / size
 
     def edge(end: float) -> Array:
+        whole = np.ceil if end else np.floor
         seen = [_reach(u, end, lambda q, p: _divergence(q, p) <= marginal_budget) for u in levels]
-        share = np.clip(empirical_copula(sample, seen), 0, 1)
-        return _reach(share, end, lambda p, q: _divergence(q, p) <= joint_budget)
+        # Whole observations widen the band by a hair, and leave few distinct counts to bisect.
+        counts = size * empirical_copula(sample, [whole(size * u) / size for u in seen])
+        distinct, place = np.unique(whole(counts.round(6)).clip(0, size), return_inverse=True)
+        return _reach(distinct / size, end, lambda p, q: _divergence(q, p) <= joint_budget)[place]
 
     return edge(0.0), edge(1.0)
 
 
 def _divergence(share: Array, probability: Array) -> Array:
+    from scipy.special import rel_entr  # slow to load, and most checks need no SciPy
+
     return rel_entr(share, probability) + rel_entr(1 - share, 1 - probability)
 
 
@@ -68,7 +145,9 @@ def _reach(start: Array, end: float, is_near: Callable[[Array, Array], np.ndarra
     return far
 
 
-def count_cells(classes: Sequence[np.ndarray], shape: Sequence[int]) -> Array:
+def count_cells(
+    classes: Sequence[np.ndarray], shape: Sequence[int], weights: Array | None = None
+) -> Array:
     """Count the observations in each cell, given the class of each on every axis."""
     cells = np.ravel_multi_index(tuple(classes), shape)
-    return np.bincount(cells, minlength=np.prod(shape)).reshape(shape).astype(float)
+    return np.bincount(cells, weights, minlength=np.prod(shape)).reshape(shape).astype(float)

@@ -1,6 +1,7 @@
 """Turn what a caller passed into clean numbers, or say what is wrong with it."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,8 @@ from cvarlib.core.grid import Array
 
 # The most by which a probability typed to six decimals, or held in float32, can be off.
 ROUNDING = 1e-6
+# A weight this little below 0 is what a Fourier transform or a difference leaves of 0.
+ROUND_OFF = 1e-13
 
 
 def check_alpha(alpha: float) -> float:
@@ -26,6 +29,12 @@ def check_positive(number: float, name: str) -> float:
     if not isinstance(number, Real) or not number > 0:
         raise ValueError(f"{name} must be a positive number; got {number!r}")
     return float(number)
+
+
+def check_time_limit(seconds: float | None) -> float | None:
+    if seconds is not None and not (isinstance(seconds, Real) and seconds >= 0):
+        raise ValueError(f"time_limit must be a number of seconds; got {seconds!r}")
+    return seconds
 
 
 def check_choice(choice: object, name: str, options: tuple[str, ...]) -> None:
@@ -60,6 +69,21 @@ def finite_vector(numbers: ArrayLike, name: str) -> Array:
     return vector
 
 
+def aligned(weights: Any, values: Any) -> Any:
+    """Put a pandas Series of weights in the order of a Series of values, by label."""
+    if not (hasattr(weights, "reindex") and hasattr(values, "reindex")):
+        return weights
+    if all(own.equals(other) for own, other in zip(weights.axes, values.axes, strict=False)):
+        return weights
+    for own, other in zip(weights.axes, values.axes, strict=False):
+        if not (own.is_unique and other.is_unique and set(own) == set(other)):
+            raise ValueError(
+                f"the weights are labelled {list(own)[:5]} and the values {list(other)[:5]}; give "
+                "them the same labels, or pass .to_numpy() to pair them by position"
+            )
+    return weights.reindex_like(values)
+
+
 def probabilities(weights: ArrayLike | None, shape: tuple[int, ...]) -> Array:
     """Return weights that sum to 1, forgiving rounding and nothing more."""
     if weights is None:
@@ -67,8 +91,9 @@ def probabilities(weights: ArrayLike | None, shape: tuple[int, ...]) -> Array:
     array = finite_array(weights, "weights")
     if array.shape != shape:
         raise ValueError(f"weights has shape {array.shape}, but the values have shape {shape}")
-    if array.min() < 0:
+    if array.min() < -ROUND_OFF:
         raise ValueError(f"weights must not be negative; got {array.min():g}")
     if abs(array.sum() - 1) > ROUNDING * np.clip(array.size, 10, 500):
         raise ValueError(f"weights must sum to 1; they sum to {array.sum():.9g}")
+    array = np.maximum(array, 0)
     return array / array.sum()

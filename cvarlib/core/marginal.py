@@ -1,5 +1,6 @@
 """One risk's loss distribution, and three ways to make it discrete."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal, Self
@@ -7,11 +8,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvarlib.core.checks import finite_vector, probabilities
+from cvarlib.core.checks import aligned, finite_vector, probabilities
+from cvarlib.core.fitted import Distribution, quietly, tabulate
 from cvarlib.core.grid import Array, levels
 
 MAX_BINS = 1_000_000
-MAX_SUPPORT = 10_000_000
+FALLBACK_CELLS = 32_768
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -31,7 +33,11 @@ class Marginal:
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
         losses = finite_vector(values, "values")
         atoms, atom_of = np.unique(losses, return_inverse=True)
-        masses = np.bincount(atom_of, probabilities(weights, losses.shape))
+        if weights is None:
+            masses = np.bincount(atom_of) / len(losses)
+        else:
+            masses = np.bincount(atom_of, probabilities(aligned(weights, values), losses.shape))
+            masses /= masses.sum()
         for name, array in (("values", atoms[masses > 0]), ("weights", masses[masses > 0])):
             array.flags.writeable = False
             object.__setattr__(self, name, array)
@@ -51,7 +57,7 @@ class Marginal:
         """
         edges = _bin_edges(m)
         sample = np.sort(finite_vector(observations, "observations"))
-        return cls(_step_means(sample, probabilities(None, sample.shape), edges), np.diff(edges))
+        return cls(step_means(sample, probabilities(None, sample.shape), edges), np.diff(edges))
 
     @classmethod
     def from_distribution(
@@ -71,8 +77,7 @@ class Marginal:
         array([1., 3., 5., 7.])
         """
         edges = _bin_edges(m)
-        if not hasattr(distribution, "ppf"):
-            raise ValueError(f"expected a frozen SciPy distribution; got {distribution!r}")
+        distribution = Distribution.of(distribution)
         if rule == "midpoint":
             atoms = distribution.ppf((edges[:-1] + edges[1:]) / 2)
         elif rule == "mean":
@@ -93,7 +98,7 @@ def _bin_edges(m: int | ArrayLike) -> Array:
     return edges
 
 
-def _step_means(values: Array, weights: Array, edges: Array) -> Array:
+def step_means(values: Array, weights: Array, edges: Array) -> Array:
     """Average the quantile function of a sorted discrete law over each bin."""
     steps = levels(weights)
     centre = values[np.searchsorted(steps, 0.5)]
@@ -105,28 +110,20 @@ def _step_means(values: Array, weights: Array, edges: Array) -> Array:
     return np.clip(centre + np.diff(integral) / np.diff(edges), first, last)
 
 
-def _distribution_means(distribution: Any, edges: Array) -> Array:
+def _distribution_means(law: Distribution, edges: Array) -> Array:
+    """Integrate the quantile function or, if the result is not plausible, the cdf."""
     from scipy.integrate import tanhsinh  # slow to import, and rarely needed
 
-    if not np.isfinite(mean := distribution.mean()):
-        raise ValueError(f"bin means need a distribution with a finite mean; its mean is {mean}")
-    if hasattr(distribution, "pmf"):
-        return _step_means(*_discrete_atoms(distribution), edges)
-    # Floats are dense near 0 and not near 1, so the upper half is integrated from the top.
-    low, high = np.minimum(edges, 0.5), np.minimum(1 - edges, 0.5)
-    with np.errstate(all="ignore"):
-        below = tanhsinh(distribution.ppf, low[:-1], low[1:]).integral
-        above = tanhsinh(distribution.isf, high[1:], high[:-1]).integral
-    return (below + above) / np.diff(edges)
-
-
-def _discrete_atoms(distribution: Any) -> tuple[Array, Array]:
-    family = getattr(distribution, "dist", distribution)
-    if hasattr(family, "xk"):
-        return family.xk + (distribution.support()[0] - family.xk[0]), family.pk
-    first, reach = distribution.ppf(1e-15), 64
-    while distribution.sf(first + reach) > 1e-15:
-        if (reach := 2 * reach) > MAX_SUPPORT:
-            raise ValueError(f"bin means need a discrete law on at most {MAX_SUPPORT:,} points")
-    support = first + np.arange(reach + 1)
-    return support, distribution.pmf(support)
+    mean, weights = law.finite_mean(), np.diff(edges)
+    if not law.is_discrete:
+        # Floats are dense near 0 and not near 1, so the upper half is integrated from the top.
+        low, high = np.minimum(edges, 0.5), np.minimum(1 - edges, 0.5)
+        with quietly(), suppress(ValueError, RuntimeError, OverflowError):
+            below = tanhsinh(law.ppf, low[:-1], low[1:], maxlevel=5)
+            above = tanhsinh(law.isf, high[1:], high[:-1], maxlevel=5)
+            means = (below.integral + above.integral) / weights
+            error = abs(weights @ means - mean) + np.nansum(below.error + above.error)
+            if error <= 1e-9 * (abs(mean) + law.isf(0.25) - law.ppf(0.25)):
+                return means
+    table = tabulate(law, FALLBACK_CELLS)
+    return step_means(table.mean, table.weights, edges)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvarlib.core.checks import check_alpha, finite_array, probabilities
+from cvarlib.core.checks import aligned, check_alpha, finite_array, probabilities
 from cvarlib.core.grid import EPSILON, Array
 
 
@@ -47,4 +47,6 @@ def _sorted_law(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Ar
     if losses.ndim != 1 and weights is None:
         raise ValueError(f"values must be one-dimensional; got shape {losses.shape}")
     order = np.argsort(losses, axis=None)
-    return losses.ravel()[order], probabilities(weights, losses.shape).ravel()[order]
+    return losses.ravel()[order], probabilities(aligned(weights, values), losses.shape).ravel()[
+        order
+    ]

@@ -1,5 +1,6 @@
 """Numbers, names and tables as plain text."""
 
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from math import isfinite
 
@@ -37,6 +38,22 @@ def bracket_text(bracket: tuple[float, float], digits: int = DIGITS, separator: 
     """
     low = number(bracket[0], ROUND_FLOOR, digits, separator)
     return f"[{low}, {number(bracket[1], ROUND_CEILING, digits, separator)}]"
+
+
+def percent(share: float) -> str:
+    """Write two significant digits, rounded up.
+
+    >>> percent(0.00431), percent(1e-12)
+    ('0.44%', '0.0001%')
+    """
+    if share <= 1e-6:
+        return "0.0001%"
+    return f"{number(100 * share, ROUND_CEILING, 2)}%" if isfinite(share) else "-"
+
+
+def total_of(names: Sequence[str]) -> str:
+    shown = names if len(names) <= 12 else [*names[:3], "...", f"{names[-1]} ({len(names)} lines)"]
+    return " + ".join(shown)
 
 
 def table(rows: list[list[str]]) -> str:

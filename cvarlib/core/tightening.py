@@ -58,10 +58,11 @@ def is_array(limit: Limit) -> bool:
     return limit is not None and not callable(limit)
 
 
-def warn_of_noise(name: str, noise: float) -> None:
-    if noise > FAINT_NOISE:
-        message = f"the copula given as {name} has numerical noise of {noise:.2g}"
-        warnings.warn(f"{message}, so that bound is widened by twice as much", stacklevel=2)
+def noise_message(name: str, noise: float) -> str:
+    return (
+        f"the copula given as {name} has numerical noise of {noise:.2g}, so that bound is widened "
+        "by twice as much"
+    )
 
 
 def _family(
@@ -94,7 +95,8 @@ def _evaluate(limit: Limit, weights: Sequence[Array], name: str) -> Stated:
     if callable(limit):
         levels = [grid.levels(weight) for weight in weights]
         values = on_grid(limit, levels, name)
-        warn_of_noise(name, noise := noise_in(limit, levels, values, name))
+        if (noise := noise_in(limit, levels, values, name)) > FAINT_NOISE:
+            warnings.warn(noise_message(name, noise), stacklevel=2)
         if name.startswith("survival"):
             values, noise = grid.survival(grid.difference(values)), noise * 2 ** len(shape)
         if noise > PINNED:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_discrete
 
-from cvarlib.core.checks import finite_vector
 from cvarlib.core.grid import Array
-from cvarlib.core.marginal import Marginal
+from cvarlib.core.marginal import Marginal, step_means
 from cvarlib.core.measures import cvar
 from cvarlib.portfolio.storage import MAX_GRID_CELLS
 
@@ -19,7 +18,10 @@ DEFAULT_ATOMS = {2: 100, 3: 25, 4: 11, 5: 7, 6: 5, 7: 4, 8: 3, 9: 3, 10: 2}
 
 def choose_atoms(atoms: int | None, risks: int) -> int:
     if risks not in DEFAULT_ATOMS:
-        raise ValueError(f"a portfolio has from 2 to {max(DEFAULT_ATOMS)} risks; got {risks}")
+        raise ValueError(
+            f"a grid is for 2 to {max(DEFAULT_ATOMS)} risks, and there are {risks}; leave out "
+            "atoms, rule and spacing to bound the risks themselves"
+        )
     most = int(MAX_GRID_CELLS ** (1 / risks) + 1e-9)
     if atoms is not None and not (isinstance(atoms, Integral) and 2 <= atoms <= most):
         raise ValueError(
@@ -49,23 +51,12 @@ def tail_edges(atoms: int, alphas: Sequence[float]) -> Array:
     return np.unique(edges)
 
 
-def as_law(risk: Any) -> Any:
-    """Return a sample, or a distribution on a few points, as a `Marginal`; any other as it is."""
-    if hasattr(risk, "ppf") and not np.isfinite(mean := risk.mean()):
-        raise ValueError(f"a CVaR needs a finite mean, and this distribution's is {mean}")
-    if hasattr(risk, "pmf") and np.ptp(risk.support()) < 1000:
-        points = np.arange(risk.support()[0], risk.support()[1] + 0.5)
-        if abs(risk.pmf(points).sum() - 1) < 1e-12:
-            return Marginal(points, risk.pmf(points))
-    if isinstance(risk, Marginal) or hasattr(risk, "ppf"):
-        return risk
-    return Marginal(finite_vector(risk, "a risk that is not a frozen SciPy distribution"))
-
-
 def discretise(law: Any, edges: Array, rule: Any, *, keep_small: bool) -> Marginal:
     if isinstance(law, Marginal):
         if keep_small and len(law) < len(edges):
             return law
+        if rule == "mean":
+            return Marginal(step_means(law.values, law.weights, edges), np.diff(edges))
         law = rv_discrete(values=(law.values, law.weights))
     return Marginal.from_distribution(law, edges, rule)
 

@@ -1,19 +1,78 @@
 """Find where joint observations contradict an assumption. The test is in docs/your-data.md."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 import numpy as np
-from scipy.stats import binom
+from scipy.stats import binom, rankdata
 
 from cvarlib.copulas.empirical import count_cells
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
+from cvarlib.portfolio.binning import DEFAULT_ATOMS, tail_edges
+from cvarlib.portfolio.risks import Risks
 
 FALSE_ALARM = 0.05
 MAX_PLACES = 5
+CHECKED_BINS = 12
+FEW_OBSERVATIONS = 10
+
+
+def data_warnings(
+    risks: Risks, limits: dict[str, Any], atoms: int | None, alpha: float
+) -> list[str]:
+    """Say where the observations break `limits`, and whether they are too few for `alpha`."""
+    if risks.observed is None or risks.observed.weights is not None:
+        return []
+    sample, warnings = risks.observed.sample, []
+    if limits and (count := sample.shape[1]) in DEFAULT_ATOMS:
+        edges = tail_edges(min(atoms or DEFAULT_ATOMS[count], CHECKED_BINS), [alpha])
+        marginals, counts = coarsen(sample, edges)
+        with catch_warnings(action="ignore"):  # of a copula's noise, which has been reported
+            warnings += contradictions(Problem(marginals, **limits), counts, risks.names)
+    elif limits:
+        warnings += _in_pairs(sample, limits, risks.names)
+    if (beyond := len(sample) * (1 - alpha)) < FEW_OBSERVATIONS - 1e-9:
+        warnings.append(
+            f"Only {beyond:.3g} of the {len(sample):,} observations lie beyond alpha = "
+            f"{alpha}, so the data say little about that tail."
+        )
+    return warnings
+
+
+def _in_pairs(sample: Array, limits: dict[str, Any], names: Sequence[str]) -> list[str]:
+    """No grid holds many risks, so test the pairs whose ranks agree least and most."""
+    count, some = len(names), sample[:: len(sample) // 5000 + 1]
+    ranks = rankdata(some, axis=0) - (len(some) + 1) / 2
+    pairs = np.transpose(np.triu_indices(count, 1))
+    ranked = pairs[np.argsort((ranks.T @ ranks)[*pairs.T])]
+    found = []
+    for pair in np.r_[ranked[:MAX_PLACES], ranked[-MAX_PLACES:]]:
+        margins = {side: partial(_on_pair, limit, pair, count) for side, limit in limits.items()}
+        found += check_pair(
+            sample[:, pair], margins, [names[at] for at in pair], "the assumption", len(pairs)
+        )
+    return found[:MAX_PLACES]
+
+
+def _on_pair(copula: Any, pair: np.ndarray, count: int, u: Array) -> Array:
+    points = np.ones((len(u), count))
+    points[:, pair] = u
+    return copula(points)
+
+
+def check_pair(
+    sample: Array, limits: dict[str, Any], names: Sequence[str], what: str, tests: int
+) -> list[str]:
+    """Test two columns against some bounds, as one of so many `tests`."""
+    marginals, counts = coarsen(sample, tail_edges(CHECKED_BINS, [0.95]))
+    return contradictions(Problem(marginals, **limits), counts, names, what, FALSE_ALARM / tests)[
+        :1
+    ]
 
 
 def coarsen(sample: Array, edges: Array) -> tuple[list[Marginal], Array]:
@@ -33,18 +92,24 @@ class Breach(NamedTuple):
     limit: float
 
 
-def contradictions(problem: Problem, counts: Array, names: Sequence[str]) -> list[str]:
+def contradictions(
+    problem: Problem,
+    counts: Array,
+    names: Sequence[str],
+    what: str = "the assumption",
+    false_alarm: float = FALSE_ALARM,
+) -> list[str]:
     """Say where the counts from `coarsen` break a bound by more than sampling noise explains.
 
     Only the worst place is named for each set of risks, and only the smallest sets.
     """
     worst: list[Breach] = []
-    breaches = _breaches(problem, counts)
+    breaches = _breaches(problem, counts, false_alarm)
     for breach in sorted(breaches, key=lambda b: (len(b.conditions), -abs(b.seen - b.limit))):
         if not any(named.conditions.keys() <= breach.conditions.keys() for named in worst):
             worst.append(breach)
     return [
-        "The data contradict the assumption: "
+        f"The data contradict {what}: "
         + " and ".join(f"{names[risk]} {condition}" for risk, condition in conditions.items())
         + f" in {seen:.2%} of the {counts.sum():,.0f} observations, where it needs "
         + f"{'at least' if seen < limit else 'at most'} {limit:.2%}."
@@ -52,7 +117,7 @@ def contradictions(problem: Problem, counts: Array, names: Sequence[str]) -> lis
     ]
 
 
-def _breaches(problem: Problem, counts: Array) -> Iterator[Breach]:
+def _breaches(problem: Problem, counts: Array, false_alarm: float) -> Iterator[Breach]:
     """Test every orthant's count against both its bounds, with Bonferroni's correction."""
     limits, size = problem.constraints, counts.sum()
     seen = limits.masses(counts)
@@ -66,7 +131,7 @@ def _breaches(problem: Problem, counts: Array) -> Iterator[Breach]:
             else:
                 p_values = binom.sf(observed - fewest - 1, room, chance)
             is_beyond = sign * (limit - observed / size) > 1e-9
-            for point in np.argwhere(is_beyond & (p_values < FALSE_ALARM / (2 * seen.size))):
+            for point in np.argwhere(is_beyond & (p_values < false_alarm / (2 * seen.size))):
                 conditions = _conditions(problem.marginals, point, is_survival=family == 1)
                 yield Breach(conditions, observed[*point] / size, limit[*point])
 

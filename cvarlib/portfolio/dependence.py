@@ -1,6 +1,5 @@
-"""Turn what a user says about dependence into a `Problem`."""
+"""The second step of an assessment: what a user says about the joint cdf."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -8,19 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from cvarlib.copulas import archimedean, basic, elliptical, empirical
+from cvarlib.copulas import assumption, basic, empirical
+from cvarlib.copulas.empirical import Empirical
 from cvarlib.core import grid
-from cvarlib.core.grid import Array
-from cvarlib.core.limits import Copula
+from cvarlib.core.limits import BandEdge, Copula
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
-from cvarlib.tables.columns import position
+from cvarlib.core.tightening import noise_message
+from cvarlib.portfolio.statements import Statement, inspected, parse
 
-Statement = Copula | str | Mapping[str, Any] | None
-
-DATA = "data"
-NAMED = {"independence": basic.independence, "comonotone": basic.comonotone}
-PARAMETERS = {"clayton": "theta", "gumbel": "theta", "frank": "theta", "gaussian": "rho"}
 SIDES = ("lower", "upper", "survival_lower", "survival_upper")
 
 
@@ -47,6 +42,7 @@ class Dependence:
         width: float | None,
         confidence: float | None,
     ) -> None:
+        self._count = len(names)
         stated = {key: parse(said, names) for key, said in statements.items() if said is not None}
         self.edges = {side: Edge(*stated[side]) for side in SIDES if side in stated}
         bands = [key for key in ("band", "survival_band") if key in stated]
@@ -89,76 +85,52 @@ class Dependence:
             if edge.copula is not None
         }
 
-    def problem(self, marginals: Sequence[Marginal], sample: Array | None, bins: int) -> Problem:
+    def assumption(self, observed: Empirical | None, warnings: list[str]) -> assumption.Assumption:
+        """Return the bounds as they hold for the risks themselves. Noise is added to `warnings`."""
+        edges, seen = [], {}
+        for side, edge in self.edges.items():
+            copula, width = edge.copula, edge.width or 0.0
+            if copula is None:
+                confidence = self.confidence if edge.is_confidence else None
+                edges.append(assumption.Edge(side, self._data(observed), width, confidence))
+                continue
+            outwards = -1 if side.endswith("lower") else 1
+            if isinstance(copula, BandEdge) and outwards * copula.shift >= 0:
+                copula, width = copula.centre, width + abs(copula.shift)
+            if id(copula) not in seen:
+                seen[id(copula)] = inspected(copula, self._count, side)
+            known, noise = seen[id(copula)]
+            if noise:
+                warnings.append(f"T{noise_message(side, noise)[1:]}.")
+            terms = 2**self._count if noise and side.startswith("survival") else 1
+            edges.append(assumption.Edge(side, known, width + 2 * noise * terms))
+        return assumption.Assumption(self._count, tuple(edges))
+
+    def _data(self, observed: Empirical | None) -> Empirical:
+        if observed is None:
+            raise ValueError("a band around the data needs a table of joint observations")
+        if self.needs_confidence and observed.weights is not None:
+            raise ValueError(
+                "a confidence band needs equally likely observations; with weights, give "
+                "--band data a --width"
+            )
+        return observed
+
+    def problem(
+        self, marginals: Sequence[Marginal], observed: Empirical | None, bins: int
+    ) -> Problem:
+        """Return the bounds as they hold at the points of a grid."""
         limits = self.copula_limits()
         for side in self.edges.keys() - limits.keys():
-            if sample is None:
-                raise ValueError("a band around the data needs a table of joint observations")
+            data = self._data(observed)
             # A survival function is the cdf of the mirrored risks.
             sign = -1 if side.startswith("survival") else 1
             levels = [grid.levels(risk.weights[::sign]) for risk in marginals]
             if (width := self.edges[side].width) is None:
-                band = empirical.confidence_band(sign * sample, levels, self.confidence, bins)
+                band = empirical.confidence_band(sign * data.sample, levels, self.confidence, bins)
             else:
-                centre = empirical.empirical_copula(sign * sample, levels)
+                centre = empirical.empirical_copula(sign * data.sample, levels, data.weights)
                 band = (centre - width, centre + width)
             limit = band[side.endswith("upper")]
             limits[side] = limit if sign == 1 else np.flip(limit)
         return Problem(marginals, **limits)
-
-
-def parse(statement: Statement, names: Sequence[str]) -> tuple[Copula | None, str]:
-    """Return the copula that a statement names (None for the data's), and a label.
-
-    >>> parse("clayton:tau=0.5", ["a", "b"])[1], parse({"groups": [["A"], ["b"]]}, ["a", "b"])[1]
-    ('clayton(theta=2)', 'groups(a / b)')
-    """
-    if callable(statement):
-        return statement, getattr(statement, "__name__", None) or repr(statement)[:200]
-    family, argument = "", None
-    if isinstance(statement, str):
-        family, _, argument = statement.partition(":")
-    elif isinstance(statement, Mapping) and len(statement) == 1:
-        [(family, argument)] = statement.items()
-    family = str(family).strip().lower()
-    if family in (*NAMED, DATA) and not argument:
-        return NAMED.get(family), "the data's" if family == DATA else family
-    if family == "groups":
-        return _groups(argument, names)
-    if family in PARAMETERS:
-        copula = getattr(elliptical if family == "gaussian" else archimedean, family)(
-            **_arguments(family, argument)
-        )
-        return copula, repr(copula)
-    raise ValueError(
-        f"unknown dependence {str(statement)[:80]!r}; choose from independence, comonotone, data, "
-        "groups:A/B+C, or clayton, gumbel, frank or gaussian as in clayton:2 or clayton:tau=0.5"
-    )
-
-
-def _arguments(family: str, argument: object) -> dict[str, Any]:
-    parameter = PARAMETERS[family]
-    if isinstance(argument, str):
-        key, _, number = argument.rpartition("=")
-        is_number = re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*", number)
-        argument = {key.strip().lower() or parameter: float(number)} if is_number else {}
-    arguments = dict(argument) if isinstance(argument, Mapping) else {parameter: argument}
-    if not arguments or not arguments.keys() <= {parameter, "tau"}:
-        unknown = "".join(f", not {key!r}" for key in arguments.keys() - {parameter, "tau"})
-        raise ValueError(
-            f"{family} takes a number as {parameter} or tau ({family}:tau=0.3){unknown}"
-        )
-    return arguments
-
-
-def _groups(argument: object, names: Sequence[str]) -> tuple[Copula, str]:
-    if isinstance(argument, str):
-        argument = [group.split("+") for group in argument.split("/") if group]
-    if not isinstance(argument, list) or not argument:
-        raise ValueError("groups needs its members, as in groups:A/B+C or groups: [[A], [B, C]]")
-    listed = [group if isinstance(group, list) else [group] for group in argument]
-    members = [[position(name, names) for name in group] for group in listed]
-    label = " / ".join(" + ".join(names[at] for at in group) for group in members)
-    if sorted(at for group in members for at in group) != list(range(len(names))):
-        raise ValueError(f"groups must name each of {', '.join(names)} once; got {label}")
-    return basic.groups(*members), f"groups({label})"

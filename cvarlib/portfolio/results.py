@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cvarlib.core.problem import Problem
-from cvarlib.core.text import printable
+from cvarlib.core.text import printable, total_of
 from cvarlib.portfolio import storage
 from cvarlib.portfolio.level import Level
 
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 class Assessment:
     """A portfolio's CVaR range, with one `Level` for each alpha. Print it for the report.
 
-    `notes` say how the input was read, and `warnings` what to doubt in the result.
+    `notes` say how the input was read, and `warnings` what to doubt in the result. `problem` is
+    the grid on which the laws are shown, or None for one risk or more than ten. `tree` is the YAML
+    text of a tree that the data chose.
     """
 
     names: tuple[str, ...]
@@ -28,10 +30,12 @@ class Assessment:
     levels: tuple[Level, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    tree: str | None = None
+    interrupted: bool = False
 
     @property
     def certified(self) -> bool:
-        """Whether the brackets of all lower and upper bounds closed."""
+        """Whether all lower and upper bounds are proved, as closely as was asked."""
         return all(level.lower.certified and level.upper.certified for level in self.levels)
 
     def to_dict(self) -> dict[str, Any]:
@@ -40,9 +44,11 @@ class Assessment:
         return {
             **(levels[0] if len(levels) == 1 else {}),
             "columns": list(self.names),
-            "atoms": list(self.problem.shape),
+            "atoms": list(self.problem.shape) if self.problem else [],
+            "as_given": self.levels[0].is_true,
             "observations": self.observations,
             "assumption": self.assumption,
+            **({"tree": self.tree} if self.tree else {}),
             "levels": levels,
             "notes": list(self.notes),
             "warnings": list(self.warnings),
@@ -62,12 +68,16 @@ class Assessment:
     def report(self) -> str:
         """Return the tables, without the notes and warnings."""
         observed = f" ({self.observations:,} observations)" if self.observations else ""
-        head = [
-            f"Total of:   {' + '.join(self.names)}{observed}",
-            f"Grid:       {' x '.join(map(str, self.problem.shape))} atoms",
-            f"Assumption: {self.assumption}",
-        ]
-        return "\n\n".join(["\n".join(map(printable, head)), *map(repr, self.levels)])
+        head = [f"Total of:   {total_of(self.names)}{observed}", f"Assumption: {self.assumption}"]
+        if not self.levels[0].is_true:
+            atoms = " x ".join(map(str, self.problem.shape))
+            head.append(
+                f"Grid:       {atoms} atoms. The figures are the grid's, not the risks' own."
+            )
+        blocks = ["\n".join(map(printable, head)), *map(repr, self.levels)]
+        if self.tree:
+            blocks.append("\n".join(map(printable, self.tree.split("\n"))))
+        return "\n\n".join(blocks)
 
     def __repr__(self) -> str:
         remarks = [f"note: {note}" for note in self.notes]

@@ -29,7 +29,7 @@ def no_solving(monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("cvarlib.portfolio.assessment.lower_bound", interrupt)
+    monkeypatch.setattr("cvarlib.portfolio.assessment.gather", interrupt)
 
 
 def test_json_is_alone_on_standard_output(run):
@@ -116,7 +116,7 @@ def test_data_lies_beside_its_yaml_file(run):
         (COINS + "alpha: !!python/name:math.pi", "could not determine a constructor"),
         (COINS + "alpha: &loop [*loop]", "limit"),
         (COINS + "missing: drop", "for a table of losses"),
-        (COINS + "  c: {distribution: lognormal}", "no distribution 'lognormal'"),
+        (COINS + "  c: {distribution: lognorml}", "no distribution 'lognorml'"),
         (COINS + "  c: {distribution: gamma}", "needs a number for a"),
         (COINS + "  c: {distribution: gamma, a: -1}", "does not allow"),
         (COINS + "  c: {distribution: expon, rate: 2}", "unknown key 'rate' in risk 'c'"),

@@ -86,7 +86,7 @@ def test_damage_is_rejected_or_changes_nothing(tmp_path):
 
 
 def test_a_later_version_is_named(monkeypatch):
-    monkeypatch.setattr(storage, "VERSION", 0)
+    monkeypatch.setattr(storage.saved, "VERSION", 0)
     with pytest.raises(CertificateError, match=r"version 1, and this release reads .* version 0"):
         load(FIXTURE)
 

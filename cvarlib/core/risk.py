@@ -1,0 +1,104 @@
+"""A risk as the gridless proofs know it: thousands of narrow cells, each with its mass and mean."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cvarlib.core import grid
+from cvarlib.core.grid import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """With probability `weights[i]` the loss lies from `low[i]` to `high[i]`, with mean `mean[i]`.
+
+    What is proved holds for every law that fits these cells, which are in increasing order. The
+    first and last may be unbounded. A discrete risk has cells of no width. `error` is the most by
+    which the products `weights * mean` are off, all told.
+    """
+
+    low: Array
+    mean: Array
+    high: Array
+    weights: Array
+    error: float = 0.0
+
+    @classmethod
+    def discrete(cls, values: Array, weights: Array) -> Self:
+        return cls(values, values, values, weights)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        return bool((self.low == self.high).all())
+
+    @cached_property
+    def expectation(self) -> float:
+        return float(self.weights @ self.mean)
+
+    @property
+    def levels(self) -> Array:
+        """The probability below each cell, and then 1."""
+        return np.r_[0, grid.levels(self.weights)]
+
+    def mirrored(self) -> "Risk":
+        """Return -X."""
+        flipped = (-values[::-1] for values in (self.high, self.mean, self.low))
+        return Risk(*flipped, self.weights[::-1], self.error)  # type: ignore[call-arg]
+
+    def bounded(self) -> tuple["Risk", float]:
+        """Move each unbounded cell to its finite end. Also return the mean cut off at the top."""
+        if np.isfinite([self.low[0], self.high[-1]]).all():
+            return self, 0.0
+        low = np.where(np.isinf(self.low), self.high, self.low)
+        high = np.where(np.isinf(self.high), self.low, self.high)
+        mean = np.clip(self.mean, low, high)
+        excess = float(self.weights[-1] * (self.mean[-1] - mean[-1]))
+        return Risk(low, mean, high, self.weights, self.error), excess
+
+    def quantile(self, level: ArrayLike) -> Array:
+        """Return the mean of the cell at each level."""
+        return self.mean[np.searchsorted(self.levels[1:-1], level)]
+
+    def top(self, mass: ArrayLike) -> tuple[Array, Array]:
+        """Bracket the integral of the quantile function from 1 - mass to 1."""
+        weights, mean = self.weights[::-1], self.mean[::-1]
+        above = np.r_[0, grid.levels(weights)]
+        sums = np.r_[0, np.cumsum(weights * mean, dtype=np.longdouble)].astype(float)
+        cell = np.searchsorted(above[1:-1], mass)
+        part = np.clip(mass - above[cell], 0, weights[cell])
+        least = sums[cell] + part * mean[cell]
+        if self.is_discrete:
+            return least, least
+        # The top of a cell is at most its high end, and the rest at least its low end.
+        with np.errstate(invalid="ignore"):
+            gain = part * (self.high[::-1][cell] - mean[cell])
+            loss = (weights[cell] - part) * (mean[cell] - self.low[::-1][cell])
+        return least, least + np.nan_to_num(np.minimum(gain, loss))
+
+    def bottom(self, mass: ArrayLike) -> Array:
+        """Return a number below the integral of the quantile function from 0 to `mass`."""
+        return -self.mirrored().top(mass)[1]
+
+    def cvar(self, alpha: float) -> tuple[float, float]:
+        least, most = self.top(1 - alpha)
+        return float(least) / (1 - alpha), float(most) / (1 - alpha)
+
+    def premium(self, level: float) -> tuple[float, float]:
+        """Bracket E (X - level)+."""
+        least = float(self.weights @ np.maximum(self.mean - level, 0))
+        across = (self.low < level) & (level < self.high)
+        mean, low, high = self.mean[across], self.low[across], self.high[across]
+        unseen = np.where(mean <= level, np.minimum(high - level, mean - low), level - low)
+        return least, least + float(self.weights[across] @ np.minimum(unseen, high - mean))
+
+    def bins(self, cuts: Indices) -> tuple[Array, Array]:
+        """Return the mean and the weight of each run of cells that starts at one of `cuts`."""
+        weights = np.add.reduceat(self.weights, cuts)
+        means = np.add.reduceat(self.weights * self.mean, cuts) / weights
+        return np.clip(means, self.mean[cuts], self.mean[np.r_[cuts[1:], len(self)] - 1]), weights

@@ -1,0 +1,123 @@
+"""The best proof and the best law found so far, for one bound."""
+
+import time
+from collections.abc import Callable
+from math import nan
+
+from cvarlib.core.errors import InfeasibleError
+from cvarlib.proofs.certificate import Side
+from cvarlib.proofs.gridless.marginals import Plain
+from cvarlib.proofs.gridless.result import TrueBound, bracket_of, size_of, width_of
+from cvarlib.proofs.gridless.setting import Law, Proof, Setting
+
+# With no rtol, work goes on to the first of these gaps, and to the second where that is cheap.
+ENOUGH, FINE = 5e-3, 1e-4
+
+
+class Best:
+    """Everything offered is checked as `verify` will check it, so a stop at any time is safe."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        alpha: float,
+        side: Side,
+        rtol: float | None,
+        deadline: float,
+        fine: float = FINE,
+    ) -> None:
+        self.fine = fine
+        self.setting, self.alpha, self.side = setting, alpha, side
+        self.rtol, self.deadline, self._started = rtol, deadline, time.monotonic()
+        self.sign = 1 if side == "lower" else -1
+        self.most = Plain().proves(setting, alpha, "upper")
+        self._proof: tuple[float, Proof] = Plain().proves(setting, alpha, side), Plain()
+        self._law: tuple[float, float, Law | None] = nan, nan, None
+        self.lp_count, self.solver = 0, "none"
+        self.show: Callable[[int, float], None] = lambda lp_count, gap: None
+
+    @property
+    def proved(self) -> float:
+        return self._proof[0]
+
+    @property
+    def proof(self) -> Proof:
+        return self._proof[1]
+
+    @property
+    def law(self) -> Law | None:
+        return self._law[2]
+
+    @property
+    def value(self) -> float:
+        """The law's CVaR or, without one, the worst that any law could give."""
+        if self.law is None:
+            return self.most if self.side == "lower" else self.setting.mean
+        return self._law[0]
+
+    @property
+    def t(self) -> float:
+        if self.law is None:
+            return sum(float(risk.quantile(self.alpha)) for risk in self.setting.risks)
+        return self._law[1]
+
+    @property
+    def size(self) -> float:
+        return size_of(self.value, self.setting, self.most)
+
+    @property
+    def gap(self) -> float:
+        return abs(self.value - self.proved) / self.size
+
+    def is_within(self, default: float) -> bool:
+        """Whether the gap has reached `rtol`, or `default` if none was asked for."""
+        if self.law is None or self.gap > (self.rtol or default):
+            return False
+        # No more work can take off the allowance.
+        width = width_of(self._bracket(), self.setting, self.alpha) / self.size
+        return width <= (self.rtol or default) or self.gap <= width / 10
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def offer_proof(self, proof: Proof) -> float:
+        proved = proof.proves(self.setting, self.alpha, self.side)
+        if self.sign * proved > self.sign * self.proved:
+            self._proof = proved, proof
+        self.show(self.lp_count, self.gap)
+        return proved
+
+    def offer_law(self, law: Law) -> float:
+        value, t = law.attains(self.setting, self.alpha, self.side)
+        if self.law is None or self.sign * value < self.sign * self.value:
+            self._law = value, t, law
+        self.show(self.lp_count, self.gap)
+        return value
+
+    def _bracket(self) -> tuple[float, float]:
+        return bracket_of(
+            self.setting, self.alpha, self.side, self.proved, self._law[0], padded=True
+        )
+
+    def result(self) -> TrueBound:
+        if (bracket := self._bracket())[0] > bracket[1]:
+            raise InfeasibleError()
+        return TrueBound(
+            problem=None,  # type: ignore[arg-type]
+            alpha=self.alpha,
+            side=self.side,
+            value=float(self._law[0]),
+            bracket=bracket,
+            t=float(self._law[1]),
+            pmf=None,
+            certificate=(self.proof,),
+            rtol=self.rtol or ENOUGH,
+            method="auto",
+            solver=self.solver,
+            lp_count=self.lp_count,
+            seconds=time.monotonic() - self._started,
+            setting=self.setting,
+            law=self.law,
+            is_required=self.rtol is not None,
+        )

@@ -1,0 +1,190 @@
+"""Work on one bound, from the cheapest proofs and laws to the dearest, while time remains."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from math import prod
+
+import numpy as np
+
+from cvarlib.bounds import lower_bound, upper_bound
+from cvarlib.copulas import order
+from cvarlib.copulas.order import Known
+from cvarlib.core.errors import SolverError
+from cvarlib.core.grid import Array
+from cvarlib.gridless.best import ENOUGH, FINE, Best
+from cvarlib.gridless.boards import board_for, find_law
+from cvarlib.gridless.chain import offsets_for, prove_lower
+from cvarlib.gridless.rearrange import rearrange
+from cvarlib.gridless.shares import best_shares
+from cvarlib.proofs.gridless.checkerboard import Checkerboard
+from cvarlib.proofs.gridless.named import Named, Pairs, Pinned, steps_of
+from cvarlib.proofs.gridless.nodes import lay_nodes
+from cvarlib.proofs.gridless.rounding import OnNodes, Rounding
+from cvarlib.proofs.gridless.sums import MAX_ATOMS
+
+# In cells: the first grid of an LP, the largest, and the largest that is cheap.
+FIRST_CELLS, MOST_CELLS, CHEAP_CELLS = 1500, 1_500_000, 5000
+# Risks with few values are solved as they are, up to a grid of this size.
+EXACT_CELLS = 60_000
+# With fewer nodes for each risk, an LP proves no more than the marginals do.
+FEWEST_NODES, MAX_LP_RISKS = 4, 7
+# An LP's time grows about like this power of its cells.
+GROWTH = 1.3
+
+
+def first_ends(best: Best) -> None:
+    if best.setting.is_free:
+        best.offer_law(Named(0, 1))
+    else:
+        cheap_ends(best, 0)
+
+
+def marginals_only(best: Best, observed: Array | None) -> None:
+    """Offer a proof and a rearrangement. The first of each is made whatever the time."""
+    if best.side == "lower" and not best.is_within(FINE / 100):
+        best.offer_proof(best_shares(best.setting.risks, best.alpha))
+        rearrange(best, observed)
+
+
+def cheap_ends(best: Best, effort: int) -> None:
+    """Offer the named laws, and the proofs that need no LP. More `effort` takes more atoms."""
+    setting = best.setting
+    assumption, count = setting.assumption, len(setting.risks)
+    for index, law in enumerate(assumption.laws):
+        pairs = [
+            (other, law) if best.side == "lower" else (law, other) for other in assumption.laws
+        ]
+        # A law that another one beats is still worth having, if only it can be evaluated.
+        is_beaten = any(a != b and order.is_below(a, b, count) for a, b in pairs)
+        if not is_beaten or (count > 4 and law.name == "groups"):
+            best.offer_law(Named(index, size_for(law, count, effort)))
+    if (only := assumption.only_law) is not None:
+        best.offer_proof(Pinned(size_for(only, count, effort)))
+    extremes = assumption.extremes(is_floor=best.side == "lower")
+    is_countermonotone = count == 2 and best.side == "lower"
+    if (extremes or is_countermonotone) and (count == 2 or effort < 2) and count > 1:
+        pairs_of_risks = _widest_pairs(best)
+        copula = extremes[0] if extremes else order.COUNTERMONOTONE
+        size = size_for(copula, 2, effort if len(pairs_of_risks) < 20 else 0)
+        best.offer_proof(Pairs(pairs_of_risks, size))
+
+
+def size_for(copula: Known, count: int, effort: int) -> int:
+    """Return the atoms or nodes for evaluating a law. Each step of effort costs four times more."""
+    if copula.name == "data" or copula == order.together(count):
+        return 1
+    if steps_of(copula, count) is not None:
+        return int(np.clip(2**effort * 400 / count**0.5, 48 * 2**effort, MAX_ATOMS))
+    cells = 4**effort * {"own": 500, "student": 2000}.get(copula.name, 16_000)
+    size = int(min(cells, 1e6) ** (1 / count))
+    return size if size >= FEWEST_NODES - 1 else 1
+
+
+def _widest_pairs(best: Best) -> tuple[tuple[int, int], ...]:
+    """Pair the risks off by the size of their tails. A lower bound uses the first pair only."""
+    tails = [risk.cvar(best.alpha)[0] - risk.quantile(0) for risk in best.setting.risks]
+    ranked = np.argsort(tails)[::-1].tolist()[: 2 if best.side == "lower" else None]
+    return tuple((min(pair), max(pair)) for pair in zip(ranked[::2], ranked[1::2], strict=False))
+
+
+def refine(best: Best) -> None:
+    """Narrow the bracket until it is narrow enough, time is up, or nothing more can be tried."""
+    setting = best.setting
+    risks, assumption = setting.risks, setting.assumption
+    is_small = all(risk.is_discrete for risk in risks) and prod(map(len, risks)) <= EXACT_CELLS
+    is_few = is_small and prod(map(len, risks)) <= CHEAP_CELLS
+    if is_few and not best.is_within(FINE / 1e4):
+        _solve_exactly(best)
+    # In these cases the bound is the CVaR of one named law, and needs no LP.
+    is_named = assumption.only_law is not None or (
+        len(risks) == 2 and all(edge.is_copula for edge in assumption.binding)
+    )
+    for effort in range(1, 4 if is_named else 1 if setting.is_free else 2):
+        if best.is_within(best.fine / 10 if effort < 3 else best.fine):
+            return
+        cheap_ends(best, effort)
+    is_reference = best.fine > FINE
+    if is_named or is_few or is_reference or best.is_within(ENOUGH if setting.is_free else FINE):
+        return
+    if len(risks) <= MAX_LP_RISKS:
+        for count in _counts(best, max(map(len, risks)) // 2 if is_small else MAX_ATOMS):
+            with suppress(SolverError):
+                _solve_on_nodes(best, count)
+    if is_small and not best.is_within(ENOUGH):
+        _solve_exactly(best)
+    if isinstance(best.law, Named) and not best.is_within(ENOUGH):
+        cheap_ends(best, 2)
+
+
+def _counts(best: Best, most: int) -> Iterator[int]:
+    """Yield ever more nodes for each risk, as many as the time that is left should allow."""
+    risks = best.setting.risks
+
+    def cells(count: int) -> int:
+        return prod(min(count, len(risk)) for risk in risks)
+
+    counts = range(FEWEST_NODES, max(most, FEWEST_NODES) + 1)
+    count = max((each for each in counts if cells(each) <= FIRST_CELLS), default=FEWEST_NODES)
+    while True:
+        before, began = best.gap, time.monotonic()
+        yield count
+        taken = time.monotonic() - began
+        if best.is_within(FINE) or (best.is_within(ENOUGH) and cells(count) > CHEAP_CELLS):
+            return
+        # Where no law can follow the proof, the gap stops closing.
+        if not best.rtol and cells(count) > 4 * CHEAP_CELLS and before - best.gap < ENOUGH / 5:
+            return
+        affordable = (0.8 * max(best.seconds_left, 0) / taken) ** (1 / GROWTH)
+        # Two steps that fit are worth more than one large step and a wasted one.
+        growth = (
+            affordable
+            if affordable < 12
+            else min(np.sqrt(affordable / 2), 6)
+            if affordable < 70
+            else 6
+        )
+        needed = 1.15 * count * np.sqrt(best.gap / (best.rtol or ENOUGH))
+        limit = min(
+            cells(count) * growth,
+            MOST_CELLS,
+            max(cells(int(min(needed, 1e4)) + 2), 2 * cells(count)),
+        )
+        finer = max((each for each in counts if cells(each) <= limit), default=count)
+        if cells(finer) < 1.3 * cells(count):
+            return
+        count = finer
+
+
+def _solve_on_nodes(best: Best, count: int) -> None:
+    setting = best.setting
+    tolerance = max(abs(best.value - best.proved) / 200, 1e-7 * best.size)
+    if (board := board_for(best, count)) is not None:
+        size = 2 if board.centre is None else max(size_for(board.centre, len(setting.risks), 1), 2)
+        with suppress(SolverError):
+            find_law(best, board, size, tolerance)
+    if best.is_within(FINE):
+        return
+    if best.side == "lower":
+        prove_lower(best, count)
+        return
+    nodes = lay_nodes(setting.risks, best.alpha, (3 * best.t + best.value) / 4, count)
+    rounding = Rounding(setting, nodes, offsets_for(best, count), upwards=True)
+    options = {"time_limit": max(best.seconds_left, 0), "progress": False}
+    found = upper_bound(rounding.problem, best.alpha, tolerance / best.size, **options)  # type: ignore[arg-type]
+    best.lp_count, best.solver = best.lp_count + found.lp_count, found.solver
+    best.offer_proof(OnNodes(nodes, rounding.offsets, found.certificate))
+
+
+def _solve_exactly(best: Best) -> None:
+    risks = best.setting.risks
+    nodes = tuple(risk.mean for risk in risks)
+    problem = Rounding(best.setting, nodes, 1, upwards=True).problem
+    solve = lower_bound if best.side == "lower" else upper_bound
+    rtol = (best.rtol or (FINE / 100 if prod(problem.shape) <= CHEAP_CELLS else FINE)) / 2
+    found = solve(problem, best.alpha, rtol, time_limit=max(best.seconds_left, 0), progress=False)
+    best.lp_count, best.solver = best.lp_count + found.lp_count, found.solver
+    best.offer_proof(OnNodes(nodes, 1, found.certificate))
+    if found.pmf is not None and problem.shape == tuple(map(len, risks)):
+        cuts = tuple(np.arange(len(risk)) for risk in risks)
+        best.offer_law(Checkerboard(cuts, found.pmf, found.t))

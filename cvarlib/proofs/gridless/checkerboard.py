@@ -1,0 +1,211 @@
+"""A law on a grid of bins, with the risks independent within each cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import fsum, prod
+
+import numpy as np
+
+from cvarlib.copulas import order
+from cvarlib.copulas.assumption import Edge
+from cvarlib.copulas.order import Known
+from cvarlib.core import grid
+from cvarlib.core.grid import EPSILON, Array, Indices
+from cvarlib.core.marginal import Marginal
+from cvarlib.core.problem import Problem
+from cvarlib.proofs.certificate import Side
+from cvarlib.proofs.gridless.named import atoms_above, cvar_under
+from cvarlib.proofs.gridless.setting import MAX_CELLS, Attained, Setting, require
+from cvarlib.proofs.gridless.sums import Atoms, atoms_of
+
+LATTICE = 2048
+TEST_POINTS = 1_000_000
+
+
+class Board:
+    """The bins of risk k start at its cells `cuts[k]`."""
+
+    def __init__(self, setting: Setting, cuts: Sequence[Indices]) -> None:
+        fits = len(cuts) == len(setting.risks) and 0 < prod(map(len, cuts)) <= MAX_CELLS
+        require(fits and not setting.joins, "the bins do not fit the risks")
+        self.setting, self.cuts = setting, tuple(cuts)
+        pairs = list(zip(setting.risks, cuts, strict=True))
+        for risk, at in pairs:
+            is_rising = at.dtype.kind == "i" and (np.diff(np.r_[at, len(risk)]) > 0).all()
+            require(is_rising and at[0] == 0, "a risk's bins must start at its cells, in order")
+        self.means, self.weights = zip(*(risk.bins(at) for risk, at in pairs), strict=True)
+        self.levels = [grid.levels(weights) for weights in self.weights]
+        self.is_exact = all(risk.is_discrete and len(at) == len(risk) for risk, at in pairs)
+
+    def needs_care(self, edge: Edge) -> bool:
+        """Whether a law that meets this edge on the grid could break it between the levels."""
+        if self.is_exact:
+            return False
+        if edge.is_floor:
+            return bool(edge.centre != order.independent(len(self.cuts)))
+        return not edge.centre.is_positive
+
+    @cached_property
+    def centre(self) -> Known | None:
+        """The feasible law at the middle of the bands that need care, if there is just one."""
+        hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
+        is_band = all(edge.width or edge.confidence for edge in hard)
+        centres = {edge.centre for edge in hard}
+        is_fit = is_band and len(centres) == 1 and centres <= set(self.setting.assumption.laws)
+        return centres.pop() if is_fit else None
+
+    def problem(self, limits: dict[str, Array]) -> Problem:
+        return Problem(map(Marginal, self.means, self.weights), **limits)
+
+    def interpolate(self, pmf: Array, levels: Sequence[Array], *, mirrored: bool = False) -> Array:
+        """Return the cdf of a law on this board at other levels, or that of its mirror image."""
+        cdf = np.flip(pmf) if mirrored else pmf
+        for weights, level in zip(self.weights, levels, strict=True):
+            ends = np.r_[0, grid.levels(weights[::-1] if mirrored else weights)]
+            shares = (level[:, None] - ends[:-1]) / np.maximum(np.diff(ends), 1e-300)
+            cdf = np.tensordot(cdf, shares.clip(0, 1), axes=(0, 1))
+        return cdf
+
+    def share_kept(self, pmf: Array) -> float:
+        """Return the greatest share of a law, mixed with the centre's, that meets every band."""
+        hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
+        require(not hard or self.centre is not None, "the law may break a bound between its levels")
+        share = 1.0
+        for edge in hard:
+            room, miss = self._room_and_miss(edge, pmf)
+            miss += 1e-12
+            share = min(
+                share, float((room / np.maximum(miss, 1e-300)).min(initial=1, where=miss > room))
+            )
+        return max(share, 0.0)
+
+    def _room_and_miss(self, edge: Edge, pmf: Array) -> tuple[Array, Array]:
+        """Return how far an edge lies from its centre, and how far the law may go that way."""
+        if edge.centre.name == "data":
+            band = edge.centre.band(edge.is_survival, edge.width, edge.confidence)
+            miss = band.centre - self.interpolate(pmf, band.levels, mirrored=edge.is_survival)
+            if edge.is_floor:
+                return np.where(band.floor > 0, band.centre - band.floor, 1), miss
+            return np.where(band.ceiling < 1, band.ceiling - band.centre, 1), -miss
+        count = len(self.cuts)
+        levels = [np.linspace(0, 1, int(TEST_POINTS ** (1 / count)))] * count
+        centre = edge.centre.on_grid(levels)
+        if edge.is_survival:
+            inner = grid.survival(grid.difference(centre)[(slice(1, None),) * count])
+            centre = np.pad(np.flip(inner), [(1, 0)] * count)
+        law = self.interpolate(pmf, levels, mirrored=edge.is_survival)
+        # Both rise with every level, so a cell's two far corners bound their difference within it.
+        higher, lower = (centre, law) if edge.is_floor else (law, centre)
+        miss = higher[(slice(1, None),) * count] - lower[(slice(-1),) * count]
+        return np.full(miss.shape, edge.width), miss
+
+
+class Lattice:
+    """Each bin spread over evenly spaced points, on which sums are Fourier transforms."""
+
+    def __init__(self, board: Board, alpha: float, t: float) -> None:
+        bounded = [risk.bounded() for risk in board.setting.risks]
+        starts = np.array([risk.quantile(1e-6 * (1 - alpha)) for risk, _ in bounded])
+        # Beyond its cap a risk alone passes t, so cutting it off there loses nothing.
+        caps = np.minimum([risk.high[-1] for risk, _ in bounded], max(t - starts.sum(), 0) + starts)
+        step = max((caps - starts).sum(), 1e-300) / (LATTICE - 2 * len(starts))
+        self.values, self.slack, spectra = starts.sum() + step * np.arange(LATTICE), 0.0, []
+        for (risk, excess), start, cap, cuts, weights in zip(
+            bounded, starts, caps, board.cuts, board.weights, strict=True
+        ):
+            bin_of = np.searchsorted(cuts, np.arange(len(risk)), "right") - 1
+            up = (risk.mean - risk.low) / np.maximum(risk.high - risk.low, 1e-300)
+            values, masses = (
+                np.r_[risk.low, risk.high],
+                np.r_[1 - up, up] * np.tile(risk.weights, 2),
+            )
+            self.slack += excess + masses @ np.maximum(values - cap, 0)
+            point, share = np.divmod((values.clip(start, cap) - start) / step, 1)
+            place, size = np.tile(bin_of, 2) * LATTICE + point.astype(int), len(cuts) * LATTICE
+            kernel = np.bincount(place, masses * (1 - share), size) + np.bincount(
+                place + 1, masses * share, size
+            )
+            spectra.append(np.fft.rfft(kernel.reshape(len(cuts), LATTICE) / weights[:, None]))
+        self._shape, self._spectra = tuple(map(len, board.cuts)), spectra
+        self.slack += 1e-12 * step * LATTICE
+
+    def _halves(self, part: slice) -> list[np.ndarray]:
+        """Return some frequencies for each cell of the first half of the axes, and of the rest."""
+        half, halves = len(self._spectra) // 2, []
+        for spectra in (self._spectra[:half], self._spectra[half:]):
+            product = spectra[0][:, part]
+            for spectrum in spectra[1:]:
+                product = (product[:, None] * spectrum[:, part]).reshape(-1, product.shape[-1])
+            halves.append(product)
+        return halves
+
+    @property
+    def _parts(self) -> list[slice]:
+        return [slice(start, start + 256) for start in range(0, LATTICE // 2 + 1, 256)]
+
+    def total(self, pmf: Array) -> Atoms:
+        spectrum = []
+        for first, second in map(self._halves, self._parts):
+            spectrum.append((first * (pmf.reshape(len(first), -1) @ second)).sum(axis=0))
+        return atoms_of(self.values, np.fft.irfft(np.concatenate(spectrum)), self.slack)
+
+    def premiums(self, t: float) -> Array:
+        """Return the mean of (Z - t)+ in each cell, less what was cut off."""
+        weights = np.fft.rfft(np.maximum(self.values - t, 0)).conj() / LATTICE
+        weights[1:-1] *= 2
+        halves = ((part, *self._halves(part)) for part in self._parts)
+        return sum(
+            (first * weights[part]) @ second.T for part, first, second in halves
+        ).real.reshape(self._shape)  # type: ignore[union-attr]
+
+
+@dataclass(frozen=True, eq=False)
+class Checkerboard:
+    """`pmf` on the bins at `cuts`, mixed as far as need be with a band's centre.
+
+    `t` is near its VaR, and `size` says how finely the centre's own law is evaluated.
+    """
+
+    cuts: tuple[Indices, ...]
+    pmf: Array
+    t: float
+    size: int = 2
+
+    def attains(self, setting: Setting, alpha: float, side: Side) -> Attained:
+        board, is_above = Board(setting, self.cuts), side == "lower"
+        easy = [edge for edge in setting.assumption.binding if not board.needs_care(edge)]
+        constraints = board.problem(
+            {e.side: e.on_grid(board.levels).clip(0, 1) for e in easy}
+        ).constraints
+        require(self.pmf.shape == constraints.shape, "the law does not fit its bins")
+        require(
+            constraints.admits(self.pmf), f"the law is not feasible: {constraints.fault(self.pmf)}"
+        )
+        kept = board.share_kept(self.pmf)
+        if is_above and not board.is_exact:
+            total = Lattice(board, alpha, self.t).total(self.pmf)
+        else:  # a cell's mean total lies below its totals in convex order
+            total = atoms_of(grid.outer(np.add, board.means), self.pmf)
+        stray = (2 * len(self.cuts) + 2) * constraints.resolution + EPSILON * max(
+            map(len, setting.risks)
+        )
+        reach = fsum(np.ptp(means) for means in board.means)
+        total = total._replace(slack=total.slack + stray * reach)
+        if kept == 1:
+            return total.cvar(alpha, is_above=is_above)
+        if not is_above:  # CVaR is concave in the law
+            own = total.cvar(alpha, is_above=False)
+            other = cvar_under(board.centre, setting.risks, alpha, self.size, is_above=False)
+            return Attained(*(kept * np.array(own) + (1 - kept) * np.array(other)).tolist())
+        centre = atoms_above(board.centre, setting.risks, alpha, self.size)
+        weights = np.r_[kept * total.weights, (1 - kept) * centre.weights]
+        slack = kept * total.slack + (1 - kept) * centre.slack
+        return atoms_of(np.r_[total.values, centre.values], weights, slack).cvar(
+            alpha, is_above=True
+        )
+
+    def cdf(self, setting: Setting, levels: Sequence[Array]) -> Array:
+        board = Board(setting, self.cuts)
+        kept, cdf = board.share_kept(self.pmf), board.interpolate(self.pmf, levels)
+        return cdf if kept == 1 else kept * cdf + (1 - kept) * board.centre.on_grid(levels)  # type: ignore[union-attr]

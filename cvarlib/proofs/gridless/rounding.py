@@ -1,0 +1,126 @@
+"""Round every risk to nodes at one random offset. The result is a `Problem` on a grid."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import fsum, prod
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.grid import EPSILON, Array
+from cvarlib.core.marginal import Marginal
+from cvarlib.core.problem import Problem, centred
+from cvarlib.core.risk import Risk
+from cvarlib.proofs.certificate import Knot, Side, proved_bound
+from cvarlib.proofs.gridless.setting import MAX_CELLS, Setting, require
+
+MAX_OFFSETS = 256
+
+
+class Rounding:
+    """Risk k goes to one of `nodes[k]`. Its mean, given the risk, errs downwards or upwards."""
+
+    def __init__(
+        self, setting: Setting, nodes: Sequence[Array], offsets: int, *, upwards: bool
+    ) -> None:
+        fits = len(nodes) == len(setting.risks) and 0 < prod(map(len, nodes)) <= MAX_CELLS
+        require(fits and 1 <= offsets <= MAX_OFFSETS, "the nodes do not fit the risks")
+        for each in nodes:
+            is_near = np.abs(each).max() <= 2 * setting.extent
+            require(each.ndim == 1 and is_near and (np.diff(each) > 0).all(), "disorderly nodes")
+        self.setting, self.nodes, self.offsets = setting, tuple(nodes), offsets
+        pairs = zip(setting.risks, nodes, strict=True)
+        signs = _balanced_signs(nodes)
+        levels = [_levels(risk, each, offsets, upwards) for risk, each in pairs]
+        levels = [level[::sign] for level, sign in zip(levels, signs, strict=True)]
+        weights = [np.diff(level.mean(axis=0), prepend=0) for level in levels]
+        self.marginals = [Marginal(*risk) for risk in zip(nodes, weights, strict=True)]
+        self._levels = [level[:, each > 0] for level, each in zip(levels, weights, strict=True)]
+        # The way that each risk moves as the offset grows, or 0 if it stays.
+        self.directions = [s * bool((x != x[0]).any()) for s, x in zip(signs, levels, strict=True)]
+
+    def average(self, function: object) -> Array:
+        """Average over the offsets anything with an `on_grid`: a copula, or a bound."""
+        each = (
+            zip(*self._levels, strict=True)
+            if any(self.directions)
+            else [[x[0] for x in self._levels]]
+        )
+        total = sum(function.on_grid(levels) for levels in each)  # type: ignore[attr-defined]
+        return total / (self.offsets if any(self.directions) else 1)
+
+    @cached_property
+    def problem(self) -> Problem:
+        edges = self.setting.assumption.binding
+        return Problem(self.marginals, **{e.side: self.average(e).clip(0, 1) for e in edges})
+
+    @cached_property
+    def totals(self) -> Array:
+        return grid.outer(np.add, [risk.values for risk in self.marginals])
+
+    def cut_off(self) -> float:
+        """Return a number above the mean of what lies beyond the last nodes."""
+        pairs = zip(self.setting.risks, self.nodes, strict=True)
+        return fsum(risk.premium(nodes[-1])[1] for risk, nodes in pairs)
+
+    def outside(self, top: float) -> float:
+        """Return what the tails beyond the nodes are sure to add to E (Z - t)+, for t <= top."""
+        first, total = fsum(nodes[0] for nodes in self.nodes), 0.0
+        for risk, nodes in zip(self.setting.risks, self.nodes, strict=True):
+            total += risk.premium(max(nodes[-1], top - first + nodes[0]))[0]
+            total -= risk.mirrored().premium(-nodes[0])[1]
+        return total
+
+    def blur(self, knot: Knot) -> float:
+        """Return what a knot could gain from the rounding of the averaged bounds."""
+        return float(2 * self.offsets * EPSILON * np.abs(knot.multipliers).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class OnNodes:
+    """The certificate of the rounded problem itself.
+
+    It holds for the upper bound, since rounding spreads the total. It holds for the lower bound
+    too if the nodes are the risks' own atoms, so that nothing is rounded.
+    """
+
+    nodes: tuple[Array, ...]
+    offsets: int
+    knots: tuple[Knot, ...]
+
+    def proves(self, setting: Setting, alpha: float, side: Side) -> float:
+        rounding = Rounding(setting, self.nodes, self.offsets, upwards=True)
+        pairs = zip(setting.risks, self.nodes, strict=True)
+        is_exact = all(risk.is_discrete and np.array_equal(risk.mean, x) for risk, x in pairs)
+        require(side == "upper" or is_exact, "a rounded problem's lower bound is not the risks'")
+        losses = centred(rounding.problem)
+        bound = proved_bound(rounding.problem, alpha, side, self.knots)
+        summing = 4 * rounding.problem.constraints.resolution * losses.sorted[-1] / (1 - alpha)
+        slack = summing + 2e-12 * abs(bound) + max(map(rounding.blur, self.knots), default=0)
+        if side == "lower":
+            return losses.origin + bound - slack
+        return losses.origin + bound + slack + rounding.cut_off() / (1 - alpha)
+
+
+def _balanced_signs(nodes: Sequence[Array]) -> list[int]:
+    """Let some risks round down while others round up, so that the total moves little."""
+    steps = [float(np.median(np.diff(each))) if len(each) > 1 else 0.0 for each in nodes]
+    signs, moved = [1] * len(nodes), 0.0
+    for risk in sorted(range(len(nodes)), key=lambda risk: -steps[risk]):
+        signs[risk] = -1 if moved > 0 and not os.environ.get("NOFLIP") else 1
+        moved += signs[risk] * steps[risk]
+    return signs
+
+
+def _levels(risk: Risk, nodes: Array, offsets: int, upwards: bool) -> Array:
+    """Return P(Y <= node) at each offset, in the shape (offsets, nodes)."""
+    shares = (np.arange(offsets) + (not upwards))[:, None] / offsets
+    limits = np.clip((1 - shares) * nodes[:-1] + shares * nodes[1:], nodes[:-1], nodes[1:])
+    cells = (
+        np.searchsorted(risk.high, limits, "right")
+        if upwards
+        else np.searchsorted(risk.low, limits)
+    )
+    return np.c_[risk.levels[cells], np.ones(offsets)]
