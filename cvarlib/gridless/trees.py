@@ -1,0 +1,48 @@
+"""Work on one bound of an aggregation tree, with ever more atoms for each subtotal."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+
+import numpy as np
+
+from cvarlib.core.machine import cores
+from cvarlib.gridless.best import Best
+from cvarlib.proofs.gridless.sums import MAX_ATOMS
+from cvarlib.proofs.gridless.tree import Extremes, extreme_steps
+
+FIRST_ATOMS = 64
+# In cells of all joins together: the most that is tried unasked, for a fine gap.
+CHEAP = 60_000_000
+
+
+def first_ends(best: Best) -> None:
+    _offer(best, FIRST_ATOMS)
+
+
+def refine(best: Best) -> None:
+    """The gap falls like 1 / atoms^2, which says how many to try next."""
+    size, joins = FIRST_ATOMS, len(best.setting.joins)
+    most = MAX_ATOMS if best.rtol else int(np.clip(np.sqrt(CHEAP / joins), 256, MAX_ATOMS))
+    if not is_sharp(best):
+        _offer(best, most // 2)
+        return
+    aim = best.rtol or best.fine
+    while size < most and not best.is_within(best.fine):
+        size = int(min(size * np.clip(1.08 * np.sqrt(best.gap / aim), 1.2, 12), most))
+        _offer(best, size)
+
+
+def is_sharp(best: Best) -> bool:
+    return all(copula.is_positive for *_, copula in extreme_steps(best.setting.joins, best.side))
+
+
+def _offer(best: Best, size: int) -> None:
+    offers = [(best.offer_law, Extremes(size, rounded=not is_sharp(best)))]
+    if is_sharp(best) or best.side == "upper":
+        offers.append((best.offer_proof, Extremes(size)))  # type: ignore[arg-type]
+    # One changes the law and the other the proof, so they can run side by side.
+    with ThreadPoolExecutor(min(cores(), 2)) as pool:
+        for done in [pool.submit(copy_context().run, *offer) for offer in offers]:
+            done.result()
+    if best.side == "lower" and not is_sharp(best):
+        best.offer_law(Extremes(size))
