@@ -8,9 +8,10 @@ from cvarlib.core.grid import Array
 from cvarlib.core.problem import Problem, plain_laws
 from cvarlib.core.repair import Repair
 from cvarlib.gridless.best import Best
+from cvarlib.gridless.bins import bin_starts
 from cvarlib.gridless.engine import Programs
 from cvarlib.proofs.gridless.checkerboard import Board, Checkerboard, Lattice
-from cvarlib.proofs.gridless.nodes import cuts_at, lay_nodes
+from cvarlib.proofs.gridless.nodes import cuts_at
 
 MAX_LPS = 5
 # The share of a band's width that the LP may use. The rest is for what happens between levels.
@@ -19,13 +20,13 @@ USED = 0.75
 
 def board_for(best: Best, count: int) -> Board | None:
     """Return about `count` bins for each risk, or None if no law on them could be proved."""
-    setting = best.setting
-    nodes = lay_nodes(setting.risks, best.alpha, (3 * best.t + best.value) / 4, count)
+    setting, top = best.setting, (3 * best.t + best.value) / 4
+    nodes = bin_starts(setting.risks, best.alpha, best.t, top, count)
     board = Board(setting, [cuts_at(*pair) for pair in zip(setting.risks, nodes, strict=True)])
     if not any(map(board.needs_care, setting.assumption.binding)):
         return board
     # A band is kept between the levels only if no bin holds much mass.
-    nodes = lay_nodes(setting.risks, best.alpha, best.t, count // 2 + 1)
+    nodes = bin_starts(setting.risks, best.alpha, best.t, top, count // 2 + 1)
     levels = np.linspace(0, 1, count // 2 + 1)[1:-1]
     cuts = [
         cuts_at(x, np.r_[at, x.quantile(levels)])

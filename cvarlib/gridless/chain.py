@@ -5,7 +5,6 @@ They run downwards in t. Each is an LP whose costs are lowered just enough to pa
 payment is read from the multipliers of the LP before, so a knot takes two LPs or three.
 """
 
-import os
 from math import inf
 from typing import NamedTuple
 
@@ -20,10 +19,10 @@ from cvarlib.proofs.gridless.nodes import lay_nodes
 from cvarlib.proofs.gridless.rounding import MAX_OFFSETS, Rounding
 
 # The share of the gap at the best t that is given away, so that the links can be long.
-MARGIN = float(os.environ.get("MARGIN", 0.3))
+MARGIN = 0.25
 # The share of that margin which each knot must have to spare, for the link after it.
-SPARE = float(os.environ.get("SPARE", 0.3))
-ROUNDS = int(os.environ.get("ROUNDS", 3))
+SPARE = 0.3
+ROUNDS = 3
 
 
 class Link(NamedTuple):
@@ -44,11 +43,13 @@ class Chain:
         self._programs = Programs(best, self._rounding.problem)
         self._outside = self._rounding.outside(top) / (1 - best.alpha)
         self._links: list[Link] = []
+        self._step = max((float(np.median(np.diff(x))) for x in nodes if len(x) > 1), default=0.0)
 
     def reach(self, t: float) -> float:
-        """Return what a single knot can prove at t."""
-        level = self._best.value
-        return level + self._link(t, level, (level - self._best.proved) / 50, insists=True).spare
+        """Return what single knots can prove near t. It varies as t moves from node to node."""
+        level, wanted = self._best.value, (self._best.value - self._best.proved) / 15
+        places = t + self._step * np.array([-1, 0, 1]) / 3
+        return level + min(self._link(x, level, wanted, insists=True).spare for x in places)
 
     def descend(self, level: float, margin: float, stop: float, *, may_yield: bool) -> float:
         """Lay knots from the top towards `stop`, and return the last t.
@@ -57,11 +58,7 @@ class Chain:
         """
         best, wanted = self._best, SPARE * margin
         spread = best.value - min(best.t, best.setting.mean)
-        shortest = (
-            np.sqrt(spread * margin) / float(os.environ.get("SHORT", 8))
-            if may_yield
-            else spread / 20
-        )
+        shortest = np.sqrt(spread * margin) / 8 if may_yield else spread / 20
         t, stride = self._top, max((self._top - best.t) / 2, shortest)
         while True:
             is_shortest = not self._links or stride <= shortest
@@ -145,7 +142,7 @@ def offsets_for(best: Best, count: int) -> int:
 def prove_lower(best: Best, count: int) -> None:
     """Offer a proof on about `count` nodes for each risk, if it promises to be the best."""
     setting, alpha = best.setting, best.alpha
-    reach = Chain(best, count, best.t).reach(best.t)
+    reach = Chain(best, count, (2 * best.t + best.value) / 3).reach(best.t)
     margin = MARGIN * max(best.value - reach, best.size * 1e-6)
     if (level := reach - margin) <= best.proved:
         return

@@ -1,6 +1,5 @@
 """Round every risk to nodes at one random offset. The result is a `Problem` on a grid."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,7 +31,7 @@ class Rounding:
             require(each.ndim == 1 and is_near and (np.diff(each) > 0).all(), "disorderly nodes")
         self.setting, self.nodes, self.offsets = setting, tuple(nodes), offsets
         pairs = zip(setting.risks, nodes, strict=True)
-        signs = _balanced_signs(nodes)
+        signs = _alternating_signs(setting.risks)
         levels = [_levels(risk, each, offsets, upwards) for risk, each in pairs]
         levels = [level[::sign] for level, sign in zip(levels, signs, strict=True)]
         weights = [np.diff(level.mean(axis=0), prepend=0) for level in levels]
@@ -104,14 +103,13 @@ class OnNodes:
         return losses.origin + bound + slack + rounding.cut_off() / (1 - alpha)
 
 
-def _balanced_signs(nodes: Sequence[Array]) -> list[int]:
-    """Let some risks round down while others round up, so that the total moves little."""
-    steps = [float(np.median(np.diff(each))) if len(each) > 1 else 0.0 for each in nodes]
-    signs, moved = [1] * len(nodes), 0.0
-    for risk in sorted(range(len(nodes)), key=lambda risk: -steps[risk]):
-        signs[risk] = -1 if moved > 0 and not os.environ.get("NOFLIP") else 1
-        moved += signs[risk] * steps[risk]
-    return signs
+def _alternating_signs(risks: Sequence[Risk]) -> list[int]:
+    """Let risks of like size round in opposite ways, so that the total moves little."""
+    # Single precision keeps equal risks in their order on any machine.
+    spreads = [
+        np.float32(np.log(x.weights @ np.abs(x.mean - x.expectation) + 1e-300)) for x in risks
+    ]
+    return [1 - 2 * (int(rank) % 2) for rank in np.argsort(np.argsort(spreads, kind="stable"))]
 
 
 def _levels(risk: Risk, nodes: Array, offsets: int, upwards: bool) -> Array:
