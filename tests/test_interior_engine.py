@@ -9,7 +9,7 @@ from compendium.examples import hurricane
 from cvarlib.lp import automatic
 from cvarlib.lp.interior import engine, frame, normal
 from cvarlib.lp.interior.engine import InteriorEngine
-from cvarlib.lp.interior.rows import Rows, row_keys
+from cvarlib.lp.interior.rows import Lines, Rows, row_keys
 
 SHAPES = [(9, 12), (4, 5, 6), (3, 3, 4, 3), (6, 6, 5), (2, 2, 3, 2, 3)]
 
@@ -37,12 +37,15 @@ def test_pinned_faces_are_found_on_any_axes(alone):
 
 def test_normal_matrix_matches_a_dense_product(monkeypatch):
     monkeypatch.setattr(normal, "BUNCH", 6)
-    monkeypatch.setattr(normal, "BAND", 2)
     rng = np.random.default_rng(0)
     constraints = random_problem(0, "both functions", "uniform", [(5, 4, 4)]).constraints
     positions = np.sort(rng.choice(constraints.floor.size, 40, replace=False))
     last = constraints.floor[0, 0].size - 1
-    rows = Rows(constraints, np.array([2, 7, last]), row_keys(positions, rng.integers(0, 2, 40)))
+    rows = Rows(
+        constraints,
+        Lines(np.array([2, 7, 9, last]), constraints.shape),
+        row_keys(positions, rng.integers(0, 2, 40)),
+    )
     matrix = np.array([rows.times(unit)[0] for unit in np.eye(rows.cells + 40)]).T
     theta, y = rng.random(matrix.shape[1]) + 0.1, rng.normal(size=len(matrix))
     assert rows.transposed_times(y) == pytest.approx(matrix.T @ y)

@@ -9,7 +9,7 @@ import numpy as np
 from cvarlib.core import grid, machine
 from cvarlib.core.constraints import FEASIBILITY, Constraints, frechet_bounds
 from cvarlib.core.grid import Array
-from cvarlib.lp.interior.rows import EQUALITY, row_keys
+from cvarlib.lp.interior.rows import EQUALITY, Lines, row_keys
 
 MAX_ROWS = 6000
 # The most numbers in the blocks of E, and in the coupling G.
@@ -20,7 +20,7 @@ MAX_COUPLING_ENTRIES = 400_000_000
 SLACKS_SHARE = 0.25
 
 # On a smaller grid, handing work to a thread takes about as long as doing it.
-CELLS_A_THREAD = 10_000
+CELLS_A_THREAD = 25_000
 MAX_THREADS = 8
 
 
@@ -71,10 +71,10 @@ class Frame:
         lines = np.flatnonzero(pinned.all(axis=0))
         stride = ceil(len(lines) / sqrt(MAX_BLOCK_ENTRIES / slices))
         # The last line is the marginal, and must be kept.
-        self.lines = lines[(len(lines) - 1) % stride :: stride]
+        self.lines = Lines(lines[(len(lines) - 1) % stride :: stride], self.constraints.shape)
         self.max_rows = min(MAX_ROWS, MAX_COUPLING_ENTRIES // (slices * len(self.lines)))
         on_lines = np.zeros_like(pinned)
-        on_lines[:, self.lines] = True
+        on_lines[:, self.lines.positions] = True
         single = np.flatnonzero(pinned & ~on_lines)
         if len(single) > self.max_rows / 2:
             single = single[:0]

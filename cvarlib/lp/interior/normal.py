@@ -18,12 +18,12 @@ from scipy.linalg import blas, lapack
 
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
+from cvarlib.lp.interior.blocks import LineFactors, cholesky
 from cvarlib.lp.interior.rows import Rows
 from cvarlib.lp.interior.sums import box_sums, cumulated, overlaps
 
 # Slices are handled in bunches of at most about this many lines, which suits the matrix product.
 BUNCH = 900
-BAND = 40
 
 
 class Bunch(NamedTuple):
@@ -31,7 +31,7 @@ class Bunch(NamedTuple):
 
     slices: slice
     first: int
-    inverses: Array
+    factors: LineFactors
     coupling: Array
 
 
@@ -39,7 +39,7 @@ class NormalMatrix:
     """`mapper` is `map`, or a thread pool's: the bunches do not depend on one another."""
 
     def __init__(self, rows: Rows, theta: Array, mapper: Callable[..., Iterator]) -> None:
-        self._rows = rows
+        self._rows, self._mapper = rows, mapper
         sums, columns = rows.slice_cdfs(theta), rows.columns
         eliminated = mapper(partial(self._eliminate, sums), _bunches(rows))
         schur = _held_matrix(rows, cumulated(sums, [0]), theta)
@@ -59,30 +59,32 @@ class NormalMatrix:
             schur[middle:stop, start:] -= whole_rows.take(among, axis=1, mode="clip")
         with_slack = np.flatnonzero(rows.has_slack)
         schur[with_slack, with_slack] += theta[rows.cells :]
-        self._factor = _cholesky(schur, diagonal)
+        self._factor = cholesky(schur, diagonal)
 
     def solve(self, right_side: Array) -> Array:
         """Return y with A diag(theta) A' y close to `right_side`."""
         rows, columns, y = self._rows, self._rows.columns, right_side.copy()
-        lines = y[: rows.line_count].reshape(rows.shape[0], 1, -1)
-        rest = y[rows.line_count :]
+        lines, rest = y[: rows.line_count].reshape(rows.shape[0], -1, 1), y[rows.line_count :]
         by_slice = np.zeros((len(lines), columns.width))
-        for slices, first, inverses, coupling in self._bunches:
-            lines[slices] = lines[slices] @ inverses.mT
-            by_slice[slices, first:] = (lines[slices] @ coupling)[:, 0]
+
+        def forwards(bunch: Bunch) -> None:
+            own = bunch.factors.times(lines[bunch.slices])
+            by_slice[bunch.slices, bunch.first :] = (own.mT @ bunch.coupling)[:, 0]
+
+        def backwards(bunch: Bunch) -> None:
+            coupled = bunch.coupling @ by_slice[bunch.slices, bunch.first :, None]
+            lines[bunch.slices] = bunch.factors.transposed_times(lines[bunch.slices] - coupled)
+
+        list(self._mapper(forwards, self._bunches))
         rest *= rows.signs
         rest -= by_slice.cumsum(axis=0)[columns.row_ends, columns.of_row]
         if len(rest):
-            rest[:] = blas.dtrsv(
-                self._factor, blas.dtrsv(self._factor, rest, lower=1), lower=1, trans=1
-            )
+            halfway = blas.dtrsv(self._factor, rest, lower=1)
+            rest[:] = blas.dtrsv(self._factor, halfway, lower=1, trans=1)
         by_slice[:] = 0
         np.add.at(by_slice, (columns.row_ends, columns.of_row), rest)
-        by_slice = by_slice[::-1].cumsum(axis=0)[::-1]
-        for slices, first, inverses, coupling in reversed(self._bunches):
-            lines[slices] = (
-                lines[slices] - by_slice[slices, None, first:] @ coupling.mT
-            ) @ inverses
+        by_slice[::-1] = by_slice[::-1].cumsum(axis=0)
+        list(self._mapper(backwards, self._bunches[::-1]))
         rest *= rows.signs
         return y
 
@@ -95,20 +97,20 @@ class NormalMatrix:
         rows, columns, split = self._rows, self._rows.columns, self._rows.cdf_count
         depths = np.arange(slices.start, slices.stop)
         flat = sums[slices].reshape(len(depths), -1)
-        inverses = _inverse_factors(flat.take(rows.line_pairs, axis=1, mode="clip"))
+        factors = LineFactors(rows.lines, flat)
         first = int(np.searchsorted(columns.ends, slices.start))
         block = flat.take(rows.line_and_column[:, first:], axis=1, mode="clip")
         if split < len(rows.keys):
-            boxes = box_sums(sums[slices], rows.corners[1:, split:], rows.line_corners)
+            boxes = box_sums(sums[slices], rows.corners[1:, split:], rows.lines.corners)
             boxes *= (depths[:, None] >= rows.corners[0, split:])[:, None]
             block = np.concatenate([block, boxes], axis=2)
-        coupling = _triangular_product(inverses, block)
+        coupling = factors.times(block)
         stacked = coupling.reshape(len(depths) * len(rows.lines), block.shape[2])
         ending = slice(*np.searchsorted(columns.row_ends, depths[[0, -1]]))
         cut = coupling.take(columns.of_row[ending] - first, axis=2)
         cut *= (depths[:, None] <= columns.row_ends[ending])[:, None]
         partial_rows = cut.reshape(len(stacked), cut.shape[2]).T @ stacked
-        return Bunch(slices, first, inverses, coupling), stacked.T @ stacked, partial_rows
+        return Bunch(slices, first, factors, coupling), stacked.T @ stacked, partial_rows
 
 
 def _bunches(rows: Rows) -> Iterator[slice]:
@@ -141,37 +143,3 @@ def _held_matrix(rows: Rows, cdf: Array, theta: Array) -> Array:
     mixed = box_sums(cdf[None], above, below)[0]
     upper = mirrored.ravel().take(overlaps(corners, corners, rows.shape))
     return np.block([[matrix, mixed], [mixed.T, upper]])
-
-
-def _cholesky(matrix: Array, scale: Array) -> Array:
-    """Factor after raising the diagonal by the least multiple of `scale` that succeeds."""
-    diagonal = matrix.diagonal().copy()
-    for boost in (0, *10.0 ** np.arange(-16, -4)):
-        np.fill_diagonal(matrix, diagonal + boost * scale)
-        factor, failed = lapack.dpotrf(matrix.T, lower=True)
-        if not failed:
-            return factor
-    raise np.linalg.LinAlgError("the normal matrix is not positive definite")
-
-
-def _inverse_factors(blocks: Array) -> Array:
-    """Return inv(L) for each block L L'. `blocks` has shape (count, size, size)."""
-    if blocks.shape[1] == 1:
-        return blocks**-0.5
-    diagonals = np.einsum("ijj->ij", blocks)
-    diagonals *= 1 + 1e-15
-    for block in blocks:
-        factor, failed = lapack.dpotrf(block.T, lower=True)
-        if failed:
-            factor = _cholesky(block, block.diagonal().copy())
-        block[:] = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-    return blocks
-
-
-def _triangular_product(lower: Array, blocks: Array) -> Array:
-    """Return lower @ blocks, skipping most of the zeros above the diagonal."""
-    result = np.empty_like(blocks)
-    for start in range(0, lower.shape[1], BAND):
-        stop = start + BAND
-        np.matmul(lower[:, start:stop, :stop], blocks[:, :stop], out=result[:, start:stop])
-    return result

@@ -23,6 +23,21 @@ def row_keys(positions: Indices, kinds: np.ndarray | int) -> Indices:
     return 3 * positions + kinds
 
 
+class Lines:
+    """`positions` are sorted and flat, within a slice. The first `nested` lie within one another."""
+
+    def __init__(self, positions: Indices, shape: tuple[int, ...]) -> None:
+        self.positions = positions
+        self.corners = np.array(np.unravel_index(positions, shape[1:]), np.int32)
+        grows = (np.diff(self.corners) >= 0).all(axis=0)
+        self.nested = 1 + int(np.logical_and.accumulate(grows).sum())
+        others = self.corners[:, self.nested :]
+        self.overlaps = overlaps(self.corners, others, shape[1:]).astype(np.intp)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+
 class Columns(NamedTuple):
     """The held rows as a slice sees them: cdf rows with the same corner in it share a column.
 
@@ -43,11 +58,11 @@ class Columns(NamedTuple):
 class Rows:
     """The matrix A and right side b of A x = b, where x is the flat pmf followed by the slacks.
 
-    `lines` are flat positions within a slice. `keys` are sorted, and name the held rows (see
-    `row_keys`). Vectors over the rows list the lines first, slice by slice, then the held rows.
+    `keys` are sorted, and name the held rows (see `row_keys`). Vectors over the rows list the
+    lines first, slice by slice, then the held rows.
     """
 
-    def __init__(self, constraints: Constraints, lines: Indices, keys: Indices) -> None:
+    def __init__(self, constraints: Constraints, lines: Lines, keys: Indices) -> None:
         self.constraints, self.lines, self.keys = constraints, lines, keys
         self.shape = constraints.shape
         self.cells = constraints.floor[0].size
@@ -62,7 +77,7 @@ class Rows:
         floor, ceiling = (
             limit.ravel()[self.positions] for limit in (constraints.floor, constraints.ceiling)
         )
-        on_lines = constraints.floor[0].reshape(self.shape[0], -1)[:, lines]
+        on_lines = constraints.floor[0].reshape(self.shape[0], -1)[:, lines.positions]
         self.right_side = np.r_[
             np.diff(on_lines, axis=0, prepend=0).ravel(), np.where(is_ceiling, -ceiling, floor)
         ]
@@ -71,11 +86,6 @@ class Rows:
     def corners(self) -> np.ndarray:
         """The grid point of each held row, shape (n, held)."""
         return np.array(np.unravel_index(self.positions % self.cells, self.shape), np.int32)
-
-    @cached_property
-    def line_corners(self) -> np.ndarray:
-        """The point within a slice of each line, shape (n - 1, lines)."""
-        return np.array(np.unravel_index(self.lines, self.shape[1:]), np.int32)
 
     @cached_property
     def columns(self) -> Columns:
@@ -91,14 +101,9 @@ class Rows:
         return Columns(corners, of_row, row_ends, row_ends[founders])
 
     @cached_property
-    def line_pairs(self) -> Indices:
-        """Where in a slice each line overlaps each other line."""
-        return overlaps(self.line_corners, self.line_corners, self.shape[1:]).astype(np.intp)
-
-    @cached_property
     def line_and_column(self) -> Indices:
         """Where in a slice each line overlaps each column of cdf rows."""
-        return overlaps(self.line_corners, self.columns.corners, self.shape[1:]).astype(np.intp)
+        return overlaps(self.lines.corners, self.columns.corners, self.shape[1:]).astype(np.intp)
 
     def slice_cdfs(self, x: Array) -> Array:
         """Return the cdf of each slice on its own, shaped like the grid."""
@@ -107,7 +112,7 @@ class Rows:
     def times(self, x: Array) -> tuple[Array, Array]:
         """Return A x, and on the way the masses of all orthants."""
         sums = self.slice_cdfs(x)
-        on_lines = sums.reshape(self.shape[0], -1)[:, self.lines]
+        on_lines = sums.reshape(self.shape[0], -1)[:, self.lines.positions]
         masses = cumulated(sums, [0])[None]
         if self.constraints.has_survival:
             pmf = x[: self.cells].reshape(self.shape)
@@ -123,7 +128,9 @@ class Rows:
         prices = np.zeros(self.shape)
         np.add.at(prices.ravel(), self.positions[:split], signed[:split])
         prices = cumulated(prices, [0], backwards=True)
-        prices.reshape(self.shape[0], -1)[:, self.lines] += on_lines.reshape(self.shape[0], -1)
+        prices.reshape(self.shape[0], -1)[:, self.lines.positions] += on_lines.reshape(
+            self.shape[0], -1
+        )
         prices = cumulated(prices, axes[1:], backwards=True)
         if split < len(self.keys):
             dense = np.bincount(self.positions[split:] - self.cells, signed[split:], self.cells)
@@ -135,7 +142,7 @@ class Rows:
         on_lines = y[: self.line_count].reshape(self.shape[0], -1)
         starts = np.arange(0, self.cells, self.cells // self.shape[0])
         held = y[self.line_count :]
-        positions = np.r_[np.add.outer(starts, self.lines).ravel(), self.positions]
+        positions = np.r_[np.add.outer(starts, self.lines.positions).ravel(), self.positions]
         values = np.r_[-np.diff(on_lines, axis=0, append=0).ravel(), self.signs * held]
         rows, row_of = np.unique(positions, return_inverse=True)
         return rows, np.bincount(row_of, values).astype(float)
