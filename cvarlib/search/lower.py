@@ -7,7 +7,7 @@ proved too. If that LP falls short the link is made shorter. Between neighbourin
 needs lowering, so the search ends.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -18,28 +18,7 @@ from cvarlib.lp.engine import Estimate, Solver
 from cvarlib.proofs.certificate import Knot, lower_surface, stretch_bound
 from cvarlib.search.descent import descend
 from cvarlib.search.record import Record
-
-
-@dataclass
-class Stride:
-    """A guess of how long the next link can be. It affects the number of LPs, never the proof.
-
-    The guess is that val exceeds the best CVaR by `rise * distance**2` at a distance from the best
-    VaR, and that lowering the costs for a link takes `loss * length**2` off its LP.
-    """
-
-    length: float
-    growth: float = 1.0
-    rise: float = 0.0
-    loss: float = 0.0
-
-    def plan(self, distance: float, allowed: float) -> float:
-        """Choose the longest link, within reason of the last, that should succeed."""
-        lengths = self.length * np.geomspace(0.3, self.growth, 40)
-        margins = self.rise * (distance - lengths) ** 2 + allowed
-        affordable = np.logical_and.accumulate(self.loss * lengths**2 <= margins / 2)
-        self.length = float(lengths[affordable].max(initial=lengths[0]))
-        return self.length
+from cvarlib.search.stride import Stride
 
 
 class LowerSearch:
@@ -82,22 +61,23 @@ class LowerSearch:
     ) -> list[Knot]:
         """Return knots from `start` to `stop`. If time runs out, the last link is a weak one."""
         record, self._near = self._record, near
-        stride = Stride(abs(stop - start) / 4)
+        independent = grid.outer(np.multiply, record.problem.constraints.weights)
+        stride = Stride(self._losses, independent, self._alpha)
         knots: list[Knot] = []
         surface, t = None, start
         while not record.out_of_time:
             link = self._link(t, knots[-1].t if knots else t, surface, stride)
+            if knots:
+                stride.settle(abs(t - knots[-1].t), held=link is not None)
             if link:
                 knots.append(link[0])
-                surface, stride.growth = link[1], 3.0
+                surface = link[1]
                 if is_last:
                     # val falls no faster than 1 to the left, and alpha / (1 - alpha) to the right.
                     fall = abs(stop - t) * (1 if stop < t else self._alpha / (1 - self._alpha))
                     record.proved = max(record.proved, self._weakest - fall)
                 if t == stop:
                     return knots
-            elif knots:
-                stride.length, stride.growth = abs(t - knots[-1].t), 0.7
             if knots:
                 t = self._next_t(knots[-1].t, stop, stride)
         return [*knots, replace(knots[-1], t=float(stop))] if knots else []
@@ -105,7 +85,7 @@ class LowerSearch:
     def _next_t(self, last: float, stop: float, stride: Stride) -> float:
         """Return the furthest total within the planned stride, and at least the next one."""
         record, atoms, direction = self._record, self._atoms, self._direction
-        length = stride.plan(direction * (record.t - last), record.value - self._target)
+        length = stride.plan(last, stop, record.t, record.value - self._target)
         ahead = atoms[self._direction * (atoms - last) > 0][::direction]
         reach = min(length, abs(stop - last))
         within = int(np.searchsorted(np.abs(ahead - last), reach, "right"))
@@ -117,8 +97,8 @@ class LowerSearch:
         """Return a knot at t and its surface, or None if a shorter link would do better."""
         record = self._record
         discount = self._discount(t, last_t, last_surface)
-        cost = self._losses.premium(t, self._alpha) - discount
         can_shorten, is_too_long = bool(discount.any()), False
+        cost = self._losses.premium(t, self._alpha) - discount
         best = None
         for estimate in record.solve(self._engine, cost, record.allowed / 4, self._near):
             self._near = estimate
@@ -126,11 +106,11 @@ class LowerSearch:
             shortfall = self._target - (t + estimate.dual)
             if shortfall <= 0 and self._suffices(self._prove(t, best, last_t, last_surface)[0]):
                 break
-            is_decided = estimate.gap <= max(shortfall / 2, record.allowed / 4)
+            is_decided = estimate.gap <= max(0.75 * shortfall, record.allowed / 4)
             if is_too_long := can_shorten and is_decided:
                 break
         if best is not None:
-            self._learn(best, t, abs(t - last_t), float(np.vdot(discount, best.pmf)), stride)
+            self._learn(best, t, last_t, float(np.vdot(discount, best.pmf)), stride)
         proved, knot, surface = self._prove(t, best, last_t, last_surface)
         if not self._suffices(proved) and (is_too_long or record.out_of_time):
             return None
@@ -162,7 +142,7 @@ class LowerSearch:
         return stretch_bound(self._losses, self._alpha, *ends[:: self._direction]), knot, surface
 
     def _learn(
-        self, found: Estimate, t: float, length: float, saved: float, stride: Stride
+        self, found: Estimate, t: float, last_t: float, saved: float, stride: Stride
     ) -> None:
         """Use a link's law, which `saved` so much by the discount: as a candidate, and to plan."""
         record = self._record
@@ -171,11 +151,10 @@ class LowerSearch:
             record.offer(found.pmf)
             if gain > record.allowed * (1 if found.feasible else 0.25):
                 descend(record, self._engine, var, found)
-        if length:
+        if t != last_t:
             # This law was chosen to exploit the discount, and so shows about twice the true loss.
             rise = t + found.dual + found.gap / 2 + saved / 2 - record.value
-            stride.loss = saved / 2 / length**2
-            stride.rise = max(rise, 0) / max(abs(t - record.t), length) ** 2
+            stride.learn(last_t, t, record.t, rise, saved / 2)
 
 
 def minimise_cvar(record: Record, solver: Solver) -> None:

@@ -56,7 +56,7 @@ class InteriorEngine:
             if time.monotonic() >= self._deadline:
                 return
             with _breakdowns():
-                if len(path.rows.keys) > max(PILE_UP * lean_rows, frame.cheap_rows):
+                if len(path.rows.keys) > max(PILE_UP * lean_rows, frame.cheap_rows / 3):
                     if point := lean(frame, path.point, cost, unit, 2 * path.gap):
                         path = Path(frame, point, tolerance)
                     lean_rows = len(path.rows.keys)
@@ -65,7 +65,7 @@ class InteriorEngine:
             rows, multipliers = path.rows.multipliers(path.y)
             if not np.abs(multipliers).max() < 1e13:
                 break
-            dual = path.dual
+            dual, primal = path.dual, float(np.vdot(cost, path.pmf))
             # No law can cost more than the dearest cell, so such a bound proves that none exists.
             if dual > 1 and constraints.dual_surface(cost, rows, multipliers).min() > 1.001:
                 raise InfeasibleError()
@@ -75,13 +75,13 @@ class InteriorEngine:
                 frame.callers_position[rows],
                 unit * multipliers,
                 unit * dual,
-                unit * path.gap,
+                unit * max(path.gap, primal - dual),
                 is_feasible,
                 trail,
             )
             if is_feasible and path.gap <= tolerance:
                 proved = constraints.dual_surface(cost, rows, multipliers).min()
-                if np.vdot(cost, path.pmf) - proved <= 2 * tolerance:
+                if primal - proved <= 2 * tolerance:
                     return
             if len(path.rows.keys) > frame.max_rows or not 1e-16 < path.gap < 0.9 * gaps[0]:
                 break
