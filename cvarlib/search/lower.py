@@ -26,6 +26,7 @@ class LowerSearch:
         self._record, self._losses, self._alpha = record, record.losses, record.alpha
         self._engine = solver(record.problem.constraints, record.deadline)
         self._atoms = np.unique(record.losses.sorted)
+        self._independent = grid.outer(np.multiply, record.problem.constraints.weights)
         # Lowered costs do least harm when a chain runs from the thinner side of the law.
         self._direction = -1 if record.alpha >= 0.5 else 1
         self._near: Estimate | None = None
@@ -43,8 +44,8 @@ class LowerSearch:
     def run(self) -> None:
         """Improve the record until its gap closes, its time is up or the engine can do no more."""
         record, atoms = self._record, self._atoms
-        independent = grid.outer(np.multiply, record.problem.constraints.weights)
-        near = descend(record, self._engine, self._losses.tail(independent, self._alpha)[0], None)
+        first = self._losses.tail(self._independent, self._alpha)[0]
+        near = descend(record, self._engine, first if record.pmf is None else record.t, None)
         if record.pmf is None or record.closed:
             return
         # The far side of the best VaR is done first, so that a time limit leaves a useful bracket.
@@ -61,8 +62,7 @@ class LowerSearch:
     ) -> list[Knot]:
         """Return knots from `start` to `stop`. If time runs out, the last link is a weak one."""
         record, self._near = self._record, near
-        independent = grid.outer(np.multiply, record.problem.constraints.weights)
-        stride = Stride(self._losses, independent, self._alpha)
+        stride = Stride(self._losses, self._independent, self._alpha)
         knots: list[Knot] = []
         surface, t = None, start
         while not record.out_of_time:

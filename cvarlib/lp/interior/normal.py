@@ -131,15 +131,18 @@ def _held_matrix(rows: Rows, cdf: Array, theta: Array) -> Array:
     below, above = np.split(rows.corners, [split], axis=1)
     # Of two rows, the earlier is the less deep.
     within = overlaps(columns.corners, columns.corners, rows.shape[1:])[columns.of_row[:split]]
-    by_column = cdf.ravel().take(
-        within + cdf[0].size * below[0, :, None].astype(np.intp), mode="clip"
-    )
-    matrix = by_column.take(columns.of_row[:split], axis=1, mode="clip")
+    depths = cdf[0].size * below[0, :, None].astype(np.intp)
+    by_column = cdf.ravel().take(within + depths, mode="clip")
+    cdf_part = by_column.take(columns.of_row[:split], axis=1, mode="clip")
     if not above.size:
-        return matrix
+        return cdf_part
     # Mirroring the grid turns upper orthants into lower ones.
     mirrored = grid.cdf(np.flip(theta[: rows.cells].reshape(rows.shape)))
     corners = np.array(rows.shape, np.int32)[:, None] - 1 - above
-    mixed = box_sums(cdf[None], above, below)[0]
-    upper = mirrored.ravel().take(overlaps(corners, corners, rows.shape))
-    return np.block([[matrix, mixed], [mixed.T, upper]])
+    matrix = np.zeros((len(rows.keys), len(rows.keys)))
+    matrix[:split, :split] = cdf_part
+    matrix[:split, split:] = box_sums(cdf[None], above, below)[0]
+    matrix[split:, split:] = mirrored.ravel().take(
+        overlaps(corners, corners, rows.shape), mode="clip"
+    )
+    return matrix

@@ -47,13 +47,19 @@ def overlaps(first: np.ndarray, second: np.ndarray, shape: tuple[int, ...]) -> n
 def box_sums(cdfs: Array, lows: np.ndarray, highs: np.ndarray) -> Array:
     """Sum over each box from a low to a high corner. The shape is (cdfs, highs, lows)."""
     padded = np.pad(cdfs, [(0, 0)] + [(1, 0)] * (cdfs.ndim - 1))
+    total = np.zeros((len(cdfs), highs.shape[1], lows.shape[1]))
+    # Most boxes are empty.
+    is_box = np.ones(total.shape[1:], bool)
+    for low, high in zip(lows, highs, strict=True):
+        is_box &= low <= high[:, None]
+    of_high, of_low = np.nonzero(is_box)
     ends = []
     for stride, low, high in zip(padded.strides[1:], lows, highs, strict=True):
         stride //= padded.itemsize
-        ends.append([(1, stride * (high[:, None] + 1)), (-1, stride * low[None, :])])
-    total = np.zeros((len(cdfs), highs.shape[1], lows.shape[1]))
+        ends.append([(1, (stride * (high + 1))[of_high]), (-1, (stride * low)[of_low])])
+    flat, sums = padded.reshape(len(cdfs), -1), np.zeros((len(cdfs), len(of_low)))
     for corner in product(*ends):
         signs, offsets = zip(*corner, strict=True)
-        term = padded.reshape(len(cdfs), -1).take(sum(offsets), axis=1, mode="clip")
-        (np.add if np.prod(signs) > 0 else np.subtract)(total, term, out=total)
-    return total * (lows[:, None, :] <= highs[:, :, None]).all(axis=0)
+        sums += prod(signs) * flat.take(sum(offsets), axis=1, mode="clip")
+    total[:, of_high, of_low] = sums
+    return total
