@@ -19,8 +19,11 @@ MAX_COUPLING_ENTRIES = 400_000_000
 # The weight of all slacks together, relative to all cells. More gives fewer rows and more steps.
 SLACKS_SHARE = 0.25
 
-# On a smaller grid, handing work to a thread takes about as long as doing it.
-CELLS_A_THREAD = 25_000
+# An atom or a cell is light if it has less than this share of the average weight.
+LIGHT = 0.3
+
+# With fewer rows on lines, handing work to a thread takes about as long as doing it.
+LINE_ROWS_A_THREAD = 1500
 MAX_THREADS = 8
 
 
@@ -45,13 +48,14 @@ class Frame:
         cells = prod(constraints.shape)
         self.even_law = _even_law(self.constraints.weights)
         # A cell that can hold next to nothing would need a huge reduced cost to weigh in fully.
-        shares = np.sqrt(np.minimum(cells * self.even_law.ravel(), 1))
-        self.cell_weights = 1.0 if shares.min() > 0.99 else shares
+        shares = np.sqrt(np.minimum(cells * self.even_law.ravel() / LIGHT, 1))
+        self.cell_weights = 1.0 if shares.min() == 1 else shares
         self.cells_weight = cells * float(np.mean(self.cell_weights))
         # Up to about this many rows, a step spends more on the cells than on the rows.
         self.cheap_rows = 200 + 2 * sqrt(cells)
 
-        threads = min(machine.cores(), MAX_THREADS, cells // CELLS_A_THREAD)
+        line_rows = self.constraints.shape[0] * len(self.lines)
+        threads = min(machine.cores(), MAX_THREADS, line_rows // LINE_ROWS_A_THREAD)
         self.mapper: Callable[..., Iterator] = (
             ThreadPoolExecutor(threads).map if threads > 1 else map
         )
@@ -96,9 +100,11 @@ def _even_law(weights: tuple[Array, ...]) -> Array:
     """Return a law with about these marginals whose lightest cells are as heavy as may be.
 
     A cell can hold the least of its atoms' weights, but independence gives it their product. The
-    centre of all laws has the form 1 / (a_i + b_j + ...), and this is a guess at it.
+    centre of all laws has the form 1 / (a_i + b_j + ...), and this is a guess at it. With no
+    light atoms it is independence.
     """
-    law = 1 / grid.outer(np.add, [1 / np.maximum(each * len(each), 1e-100) for each in weights])
+    shares = [np.clip(each * len(each) / LIGHT, 1e-100, 1) for each in weights]
+    law = 1 / grid.outer(np.add, [1 / share for share in shares])
     for _ in range(5):
         for axis, wanted in enumerate(weights):
             law *= grid.along(wanted / grid.margin(law, axis), axis, law.ndim)

@@ -39,7 +39,8 @@ class NormalMatrix:
     """`mapper` is `map`, or a thread pool's: the bunches do not depend on one another."""
 
     def __init__(self, rows: Rows, theta: Array, mapper: Callable[..., Iterator]) -> None:
-        self._rows, self._mapper = rows, mapper
+        # A solve does little with each bunch, so it gains from threads only if they are many.
+        self._rows, self._mapper = rows, mapper if rows.line_count > 10 * BUNCH else map
         sums, columns = rows.slice_cdfs(theta), rows.columns
         eliminated = mapper(partial(self._eliminate, sums), _bunches(rows))
         schur = _held_matrix(rows, cumulated(sums, [0]), theta)

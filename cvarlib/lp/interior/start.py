@@ -21,11 +21,11 @@ def first_point(frame: Frame, cost: Array, unit: float, near: Estimate | None) -
     pmf = _first_law(frame)
     if near is not None:
         pmf = (pmf + 2 * np.maximum(np.moveaxis(near.pmf, frame.axis, 0), 0)) / 3
-    # A row in a thin tail is shifted by no more than its own width, so that all rows come into
-    # play together, rather than one order of magnitude after another.
     width = frame.width + 1e-12
     shift = 1.5 * np.maximum(constraints.excess(pmf), 0) + width / 10
-    shift += np.minimum(width, LEAST_SHIFT)
+    # With light cells, a row in a thin tail is shifted by no more than its width. All rows then
+    # come into play together, rather than one order of magnitude after another.
+    shift += LEAST_SHIFT if np.ndim(frame.cell_weights) == 0 else np.minimum(width, LEAST_SHIFT)
 
     rows = Rows(constraints, frame.lines, _first_keys(frame, near))
     cost, pmf = cost.ravel(), pmf.ravel()
