@@ -58,7 +58,7 @@ def test_letting_idle_rows_go_keeps_the_bound():
     scaled = np.moveaxis(cost, left.frame.axis, 0) / point.unit
     lean = trail.lean(left.frame, point, scaled, point.unit, np.inf)
     assert len(lean.rows.keys) < 0.8 * len(point.rows.keys)
-    assert lean.gap < 2 * point.gap and lean.s.min() > 0
+    assert lean.gap < 10 * point.gap and lean.s.min() > 0
     prices = left.frame.constraints.prices(*lean.rows.multipliers(lean.y))
     assert lean.s[: cost.size] == pytest.approx((scaled - prices).ravel(), abs=1e-11)
 

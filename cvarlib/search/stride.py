@@ -32,10 +32,10 @@ class Stride:
         """Return how far the premium at `stop` lies above its tangent at `start`."""
         first, last = self._totals.searchsorted(start), self._totals.searchsorted(stop)
         mass, moment = (each[last] - each[first] for each in (self._mass, self._moment))
-        return np.maximum(stop * mass - moment, 0) + self._evenly * (stop - start) ** 2
+        return np.maximum(stop * mass - moment, 0) + self._evenly * (stop - start) * (stop - start)
 
     def plan(self, last: float, stop: float, best: float, allowed: float) -> float:
-        """Choose the longest link from `last`, within reason of the one before, that should hold."""
+        """Choose the longest link from `last`, within reason of the last one, that should hold."""
         longest = min(self._longest, abs(stop - last))
         lengths = np.geomspace(min(self._shortest or longest / 1000, longest), longest, 80)
         ends = last + np.sign(stop - last) * lengths

@@ -24,7 +24,7 @@ def row_keys(positions: Indices, kinds: np.ndarray | int) -> Indices:
 
 
 class Lines:
-    """`positions` are sorted and flat, within a slice. The first `nested` lie within one another."""
+    """`positions` are sorted and flat, within a slice. The first `nested` lie in one another."""
 
     def __init__(self, positions: Indices, shape: tuple[int, ...]) -> None:
         self.positions = positions
