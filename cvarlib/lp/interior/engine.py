@@ -56,7 +56,7 @@ class InteriorEngine:
             if time.monotonic() >= self._deadline:
                 return
             with _breakdowns():
-                if len(path.rows.keys) > max(PILE_UP * lean_rows, frame.cheap_rows / 3):
+                if len(path.rows.keys) > max(PILE_UP * lean_rows, frame.cheap_rows):
                     if point := lean(frame, path.point, cost, unit, 2 * path.gap):
                         path = Path(frame, point, tolerance)
                     lean_rows = len(path.rows.keys)

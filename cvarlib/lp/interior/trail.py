@@ -17,8 +17,8 @@ from cvarlib.lp.interior.path import Point
 from cvarlib.lp.interior.rows import Rows
 
 # A trail has at most so many points, each with a gap this many times less than the one before.
-MOST_POINTS = 8
-SPACING = 3.5
+MOST_POINTS = 6
+SPACING = 5
 # A point can bear a change of cost that makes its gap this many times greater.
 MOST_SETBACK = 10
 # A row is idle if its leverage is below this. A binding row's is 1, and a distant row's 0.
