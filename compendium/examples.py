@@ -30,7 +30,7 @@ def random_instance(n: int, m: int, seed: int) -> Problem:
 
 def lognormal(n: int, m: int, dependence: str) -> Problem:
     """Risks with sigma from 0.5 to 1, under "positive", "clayton" or "band" dependence."""
-    limits = {
+    limits: tuple[Any, Any] = {
         "positive": (cvarlib.independence, cvarlib.comonotone),
         "clayton": (cvarlib.clayton(0.5), cvarlib.clayton(2.0)),
         "band": cvarlib.band(cvarlib.independence, 0.02),

@@ -2,12 +2,13 @@
 
 from decimal import Decimal, localcontext
 from itertools import combinations
+from math import prod
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
-from cvarlib import clayton, frank, gaussian, gumbel
+from cvarlib import clayton, frank, gaussian, gumbel, student
 from cvarlib.core import grid
 from cvarlib.core.limits import on_grid
 
@@ -83,3 +84,36 @@ def test_gaussian_routes_agree_with_each_other_and_with_scipy(risks):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("theta", [1e-12, 1e-7, 0.3, 38])
+@pytest.mark.parametrize("u", [(0.7, 0.9, 0.5), (1e-12, 1e-9, 0.5), (1 - 1e-9, 1 - 1e-12, 0.999)])
+def test_archimedean_copulas_keep_their_digits_near_independence_and_in_the_tails(theta, u):
+    with localcontext(prec=120):
+        t, g, points = Decimal(theta), Decimal(1 + theta / 2), [Decimal(x) for x in u]
+        ratios = [((-t * x).exp() - 1) / ((-t).exp() - 1) for x in points]
+        exact = {
+            clayton(theta): (sum(x**-t for x in points) - 2) ** (-1 / t),
+            gumbel(float(g)): (-(sum((-x.ln()) ** g for x in points) ** (1 / g))).exp(),
+            frank(theta): -(1 + ((-t).exp() - 1) * prod(ratios)).ln() / t,
+        }
+    for copula, value in exact.items():
+        assert copula(u) == pytest.approx(float(value), rel=1e-13, abs=0)
+        assert copula(u) == pytest.approx(float(value), abs=1e-15)
+
+
+@pytest.mark.parametrize("df", [1, 4, 100])
+def test_students_copula(df):
+    assert_is_copula(student(0.5, df), 3)
+    angles = sum(np.arcsin(MATRIX[pair]) for pair in combinations(range(3), 2))
+    assert student(MATRIX, df)([0.5] * 3) == pytest.approx(1 / 8 + angles / 4 / np.pi, abs=1e-13)
+    # Given one t risk, the other is a t with one more degree of freedom.
+    x, y = stats.t(df).ppf([0.3, 0.95])
+
+    def density(z):
+        spread = np.sqrt(0.75 * (df + z**2) / (df + 1))
+        return stats.t(df).pdf(z) * stats.t(df + 1).cdf((y - 0.5 * z) / spread)
+
+    assert student(0.5, df)([0.3, 0.95]) == pytest.approx(
+        integrate.quad(density, -np.inf, x)[0], abs=1e-9
+    )

@@ -17,15 +17,6 @@ from compendium.files import RUNS, parameters, write_csv
 from compendium.runs.machine import fresh_processes
 from cvarlib.tables.losses import read_losses
 
-# Rows in each case, unless params.yaml lists the cases under `reading`.
-SIZES = {
-    "csv": 1_000_000,
-    "wide_csv": 100_000,
-    "workbook": 50_000,
-    "events": 10_000_000,
-    "oasis": 10_000_000,
-    "oversized_workbook": 2_100_000,
-}
 OPTIONS: dict[str, Any] = {"events": {"period": "Date", "risk": "Peril", "loss": "Cost"}}
 BLOCK_ROWS = 100_000
 SHEET = "xl/worksheets/sheet1.xml"
@@ -116,7 +107,7 @@ def compare(case: str, rows: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    sizes = parameters().get("reading", SIZES)
+    sizes = parameters("benchmarks.yaml")["reading"]
     write_csv(RUNS / "reading.csv", pd.DataFrame(map(compare, sizes, sizes.values())), digits=3)
 
 

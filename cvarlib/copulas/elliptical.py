@@ -131,12 +131,12 @@ def _plackett(correlation: Array, scores: Axes) -> Array:
     for share, weight in zip(*_path_nodes(correlation), strict=True):
         blend = correlation.copy()
         blend[0, 1:] = blend[1:, 0] = share * correlation[0, 1:]
-        for other in np.flatnonzero(correlation[0, 1:]) + 1:
+        for other in (np.flatnonzero(correlation[0, 1:]) + 1).tolist():
             rho, first, second = blend[0, other], scores[0], scores[other]
             variance = 1 - rho**2
             density = np.exp(-(first**2 + (second - rho * first) ** 2 / variance) / 2)
             density *= weight * correlation[0, other] / (2 * pi * np.sqrt(variance))
-            total += density * _given_pair(blend, scores, int(other))
+            total += density * _given_pair(blend, scores, other)
     return total
 
 
@@ -159,7 +159,7 @@ def _given_pair(correlation: Array, scores: Axes, other: int) -> Array:
 def _path_nodes(correlation: Array) -> tuple[Array, Array]:
     """Gauss-Legendre nodes on (0, 1), crowded where the blend comes close to singular."""
     explained = correlation[0, 1:] @ np.linalg.solve(correlation[1:, 1:], correlation[0, 1:])
-    least = min(1 - np.sqrt(explained), 0.99)
+    least = min(1 - float(explained) ** 0.5, 0.99)
     nodes, weights = _legendre(int(11 - 5 * np.log(least)))
     remaining = least ** ((nodes + 1) / 2)
     return (1 - remaining) / (1 - least), weights / 2 * -np.log(least) * remaining / (1 - least)

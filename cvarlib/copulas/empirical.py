@@ -37,7 +37,7 @@ class Band:
             for own, level in zip(self.levels, levels, strict=True)
         ]
         values = (self.floor if is_floor else self.ceiling)[np.ix_(*nearest)]
-        return values * grid.outer(np.multiply, [1.0 * (at >= 0) for at in nearest])
+        return values * grid.outer(np.multiply, [(at >= 0).astype(float) for at in nearest])
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,7 +79,7 @@ class Constraints:
         if (np.diff(rows) <= 0).any():
             # However these sums round, they are multipliers too, and both terms use the same.
             rows, row_of = np.unique(rows, return_inverse=True)
-            multipliers = np.bincount(row_of, multipliers)
+            multipliers = np.bincount(row_of, multipliers).astype(float)
         limits = np.where(multipliers > 0, self.floor.flat[rows], self.ceiling.flat[rows])
         # A price passes through at most sum(shape) additions, so huge multipliers prove nothing.
         rounding = (self.resolution - EPSILON * sum(self.shape) / 2) * np.abs(multipliers).sum()

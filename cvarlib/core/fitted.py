@@ -16,9 +16,12 @@ FAR = 1e-10
 MAX_ATOMS = 2**20
 # A slow cdf gets fewer cells, so that it takes about this long.
 SECONDS = 4.0
+NOTICEABLE = 0.03
 LEAST_CELLS = 128
 # By how much the table's mean may miss the distribution's own, as a share of its spread.
 PLAUSIBLE = 1e-4
+
+GAUSS = np.polynomial.legendre.leggauss(8)
 
 Function = Callable[[Any], Any]
 
@@ -117,19 +120,21 @@ def _cells(law: Distribution, count: int) -> Risk:
     def tail(x: Array) -> Array:
         """P(X <= x) below the median and -P(X > x) above it, so that both tails keep digits."""
         values = np.empty(x.shape)
-        values[x <= centre], values[x > centre] = law.cdf(x[x <= centre]), -law.sf(x[x > centre])
+        for side, function, sign in ((x <= centre, law.cdf, 1), (x > centre, law.sf, -1)):
+            if side.any():
+                values[side] = sign * function(x[side])
         return values
 
     support = law.source.support()
     sides = [_walk(tail, centre, sign * spread, support[sign > 0]) for sign in (-1, 1)]
     edges = np.unique(np.r_[sides[0], centre, sides[1]])
-    began = time.process_time()
     tails = tail(edges)
-    affordable = SECONDS * len(edges) / (5 * (time.process_time() - began) + 1e-9)
-    count = int(min(count, max(2 ** np.floor(np.log2(affordable)), LEAST_CELLS)))
-    for wanted in (count // 16, count):
-        edges = _split(edges, _levels(edges, tails, centre), wanted, centre, spread)
+    for share in (256, 16, 1):
+        edges = _split(edges, _levels(edges, tails, centre), count // share, centre, spread)
+        began = time.thread_time()
         tails = tail(edges)
+        if (seconds := time.thread_time() - began) > NOTICEABLE:
+            count = min(count, max(int(SECONDS * len(edges) / (5 * seconds)), LEAST_CELLS))
     weights, means, error = _integrate(tail, edges, tails, centre)
     (below, first), (above, last) = (
         _end_cell(law, edges[at], abs(tails[at]), sign * spread, support[at])
@@ -147,18 +152,16 @@ def _walk(tail: Function, centre: float, step: float, end: float) -> Array:
 
     Quantile functions can be wild out there, so only the cdf is asked.
     """
-    points: list[float] = []
-    least = 0.5
-    for power in np.arange(-3, 600, 0.5):
-        if ((point := centre + step * 2**power) - end) * step >= 0:
-            return np.r_[points, end]
-        # A cdf that stops falling has run out of digits.
-        if not 0 <= (mass := abs(tail(np.array([point]))[0])) <= least + 1e-14:
-            break
-        points.append(point)
-        if (least := mass) < FAR:
-            break
-    return np.array(points)
+    points, least = centre + step * 2 ** np.arange(-3, 600, 0.5), 0.5
+    points = points[(points - end) * step < 0]
+    for start in range(0, len(points), 16):
+        for at, mass in enumerate(np.abs(tail(points[start : start + 16])), start):
+            # A cdf that stops falling has run out of digits.
+            if not 0 <= mass <= least + 1e-14:
+                return points[:at]
+            if (least := mass) < FAR:
+                return points[: at + 1]
+    return np.r_[points, end] if np.isfinite(end) else points
 
 
 def _levels(edges: Array, tails: Array, centre: float) -> Array:
@@ -199,12 +202,11 @@ def _end_cell(
     """Return the mass and the mean beyond the last edge, from the density on a log scale."""
     if edge == end or mass <= 0:
         return mass, edge
-    nodes, weights = np.polynomial.legendre.leggauss(8)
     unit, moment = 1e-6 * (abs(edge) + abs(step)), 0.0
-    for start in range(500):
-        distances = unit * np.exp(start + (nodes + 1) / 2)
+    for start in range(0, 500, 10):
+        distances = unit * np.exp(start + np.arange(10)[:, None] + (GAUSS[0] + 1) / 2)
         density = np.nan_to_num(law.source.pdf(edge + np.sign(step) * distances), posinf=0)
-        moment += (part := weights @ (distances * (distances * density)) / 2)
-        if part <= 1e-12 * moment:
+        parts = distances * (distances * density) @ GAUSS[1] / 2
+        if parts[-1] <= 1e-12 * (moment := moment + parts.sum()):
             break
     return mass, edge + np.sign(step) * min(moment / mass, abs(end - edge))

@@ -36,8 +36,8 @@ class Marginal:
         if weights is None:
             masses = np.bincount(atom_of) / len(losses)
         else:
-            masses = np.bincount(atom_of, probabilities(aligned(weights, values), losses.shape))
-            masses /= masses.sum()
+            summed = np.bincount(atom_of, probabilities(aligned(weights, values), losses.shape))
+            masses = summed / summed.sum()
         for name, array in (("values", atoms[masses > 0]), ("weights", masses[masses > 0])):
             array.flags.writeable = False
             object.__setattr__(self, name, array)

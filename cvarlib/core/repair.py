@@ -56,7 +56,7 @@ class Repair:
     def _faces(self) -> list[tuple[tuple[int, ...], Array]]:
         """For each largest set of risks with a fixed law: the other axes, and that law."""
         floor, pinned = self._constraints.floor[0], self._constraints.pinned[0]
-        axes, faces = range(floor.ndim), []
+        axes, faces = range(floor.ndim), list[tuple[tuple[int, ...], Array]]()
         for count in range(floor.ndim - 1):
             for others in combinations(axes, count):
                 face = tuple(slice(-1, None) if axis in others else slice(None) for axis in axes)

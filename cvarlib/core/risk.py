@@ -48,8 +48,11 @@ class Risk:
 
     def mirrored(self) -> "Risk":
         """Return -X."""
-        flipped = (-values[::-1] for values in (self.high, self.mean, self.low))
-        return Risk(*flipped, self.weights[::-1], self.error)  # type: ignore[call-arg]
+        if self.low is self.high:
+            return Risk.discrete(-self.mean[::-1], self.weights[::-1])
+        return Risk(
+            -self.high[::-1], -self.mean[::-1], -self.low[::-1], self.weights[::-1], self.error
+        )
 
     def bounded(self) -> tuple["Risk", float]:
         """Move each unbounded cell to its finite end. Also return the mean cut off at the top."""
@@ -67,19 +70,7 @@ class Risk:
 
     def top(self, mass: ArrayLike) -> tuple[Array, Array]:
         """Bracket the integral of the quantile function from 1 - mass to 1."""
-        weights, mean = self.weights[::-1], self.mean[::-1]
-        above = np.r_[0, grid.levels(weights)]
-        sums = np.r_[0, np.cumsum(weights * mean, dtype=np.longdouble)].astype(float)
-        cell = np.searchsorted(above[1:-1], mass)
-        part = np.clip(mass - above[cell], 0, weights[cell])
-        least = sums[cell] + part * mean[cell]
-        if self.is_discrete:
-            return least, least
-        # The top of a cell is at most its high end, and the rest at least its low end.
-        with np.errstate(invalid="ignore"):
-            gain = part * (self.high[::-1][cell] - mean[cell])
-            loss = (weights[cell] - part) * (mean[cell] - self.low[::-1][cell])
-        return least, least + np.nan_to_num(np.minimum(gain, loss))
+        return Top(self)(mass)
 
     def bottom(self, mass: ArrayLike) -> Array:
         """Return a number below the integral of the quantile function from 0 to `mass`."""
@@ -102,3 +93,29 @@ class Risk:
         weights = np.add.reduceat(self.weights, cuts)
         means = np.add.reduceat(self.weights * self.mean, cuts) / weights
         return np.clip(means, self.mean[cuts], self.mean[np.r_[cuts[1:], len(self)] - 1]), weights
+
+
+class Top:
+    """`Risk.top`, with its sums made once for many calls."""
+
+    def __init__(self, risk: Risk) -> None:
+        self._risk, weights = risk, risk.weights[::-1]
+        self._above = np.r_[0, grid.levels(weights)]
+        self._sums = np.r_[0, np.cumsum(weights * risk.mean[::-1], dtype=np.longdouble)].astype(
+            float
+        )
+
+    def __call__(self, mass: ArrayLike) -> tuple[Array, Array]:
+        risk, whole = self._risk, np.searchsorted(self._above[1:-1], mass)
+        cell = len(risk) - 1 - whole
+        weight, mean = risk.weights[cell], risk.mean[cell]
+        part = np.clip(mass - self._above[whole], 0, weight)
+        least = self._sums[whole] + part * mean
+        if risk.is_discrete:
+            return least, least
+        # The top of a cell is at most its high end, and the rest at least its low end.
+        with np.errstate(invalid="ignore"):
+            gain = np.minimum(
+                part * (risk.high[cell] - mean), (weight - part) * (mean - risk.low[cell])
+            )
+        return least, least + np.where(np.isnan(gain), 0, gain)

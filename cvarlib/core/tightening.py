@@ -72,10 +72,10 @@ def _family(
     floor = _evaluate(limits[0], weights, prefix + "lower")
     ceiling = _evaluate(limits[1], weights, prefix + "upper")
     # A survival function is the cdf of the mirrored risks.
-    mirrored = (
-        s._replace(values=np.flip(s.values)) if is_survival else s for s in (floor, ceiling)
+    low, high = (
+        x._replace(values=np.flip(x.values)) if is_survival else x for x in (floor, ceiling)
     )
-    _tighten(*mirrored, marginals=marginals, is_survival=is_survival, widen=widen)
+    _tighten(low, high, marginals, is_survival=is_survival, widen=widen)
     return floor.values, ceiling.values
 
 

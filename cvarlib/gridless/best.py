@@ -24,9 +24,10 @@ class Best:
         side: Side,
         rtol: float | None,
         deadline: float,
-        fine: float = FINE,
+        is_reference: bool = False,
     ) -> None:
-        self.fine = fine
+        # A bound that is only shown beside the one asked for gets less work.
+        self.is_reference, self.fine = is_reference, 20 * FINE if is_reference else FINE
         self.setting, self.alpha, self.side = setting, alpha, side
         self.rtol, self.deadline, self._started = rtol, deadline, time.monotonic()
         self.sign = 1 if side == "lower" else -1

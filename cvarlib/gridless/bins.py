@@ -20,7 +20,7 @@ NEAR = 0.03
 def bin_starts(
     risks: Sequence[Risk], alpha: float, t: float, top: float, count: int
 ) -> list[Array]:
-    """Return where about `count` bins for each risk start. The last is where it alone passes `top`."""
+    """Return where each risk's bins start: about `count`, up to where it alone passes `top`."""
     starts, *_, stops = landmarks(risks, alpha, top).T
     step = max((stops - starts).sum(), 1e-300) / (POINTS - len(risks))
     ranges = zip(risks, starts, stops, strict=True)
@@ -35,19 +35,19 @@ def bin_starts(
     counts = np.round(
         count * needs / np.exp(np.log(needs[~is_kept]).mean() if not is_kept.all() else 0)
     )
-    return list(
+    return [
         risk.mean if kept else _spaced(start, stop, each, int(np.clip(wanted, 2, 4 * count)))
         for risk, kept, start, stop, each, wanted in zip(
             risks, is_kept, starts, stops, worth, counts, strict=True
         )
-    )
+    ]
 
 
 def _histogram(risk: Risk, start: float, stop: float, step: float) -> Array:
     """Return a risk's mass at evenly spaced points. What lies beyond `stop` is left out."""
     size = int((stop - start) / step) + 1
     points = np.clip((risk.mean - start) / step, 0, size).astype(int)
-    return np.bincount(points, risk.weights, size + 1)[:size]
+    return np.bincount(points, risk.weights, size + 1)[:size].astype(float)
 
 
 def _near_the_kink(histograms: list[Array], t: float) -> list[Array]:

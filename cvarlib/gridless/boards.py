@@ -10,7 +10,8 @@ from cvarlib.core.repair import Repair
 from cvarlib.gridless.best import Best
 from cvarlib.gridless.bins import bin_starts
 from cvarlib.gridless.engine import Programs
-from cvarlib.proofs.gridless.checkerboard import Board, Checkerboard, Lattice
+from cvarlib.proofs.gridless.board import Board, between_levels
+from cvarlib.proofs.gridless.checkerboard import Checkerboard, Lattice
 from cvarlib.proofs.gridless.nodes import cuts_at
 
 MAX_LPS = 5
@@ -54,7 +55,10 @@ def _limits(board: Board) -> dict[str, Array]:
         centre = edge.centre.on_grid(board.levels)
         if edge.is_survival:
             centre = grid.survival(grid.difference(centre))
-        room = edge.width or np.abs(limits[edge.side] - centre)
+        if edge.centre.name == "data":
+            room = edge.width or np.abs(limits[edge.side] - centre)
+        else:
+            room = max(edge.width - between_levels(len(board.cuts)), edge.width / 2)
         limits[edge.side] = np.clip(centre + USED * (-room if edge.is_floor else room), 0, 1)
     return limits
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from cvarlib.copulas.assumption import Join
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib.core.risk import Risk
-from cvarlib.proofs.gridless.checkerboard import Board, Checkerboard
+from cvarlib.proofs.gridless.board import Board
+from cvarlib.proofs.gridless.checkerboard import Checkerboard
 from cvarlib.proofs.gridless.marginals import Rows, equal_bins
 from cvarlib.proofs.gridless.named import Named, on_bins, steps_of, tail_event
 from cvarlib.proofs.gridless.nodes import cuts_at, lay_nodes
@@ -28,7 +30,7 @@ def contributions(bound: TrueBound) -> Array:
     risks, alpha = bound.setting.risks, bound.alpha
     own = np.array([risk.cvar(alpha)[0] for risk in risks])
     parts, tails = _rough_parts(bound, own), own - [risk.expectation for risk in risks]
-    return parts + (bound.value - parts.sum()) * tails / max(tails.sum(), 1e-300)
+    return parts + (bound.value - parts.sum()) * tails / max(float(tails.sum()), 1e-300)
 
 
 def on_a_grid(means: Sequence[Array], pmf: Array, alpha: float) -> Array:
@@ -70,7 +72,7 @@ def _rough_parts(bound: TrueBound, own: Array) -> Array:
 
 
 def _in_scenarios(losses: Sequence[Array], weights: Array, alpha: float) -> Array:
-    tail = weights * tail_event(sum(losses), weights, alpha)[1]  # type: ignore[arg-type]
+    tail = weights * tail_event(reduce(np.add, losses), weights, alpha)[1]
     return np.array([each @ tail for each in losses]) / (1 - alpha)
 
 
@@ -103,7 +105,7 @@ def _weigh(first: Atoms, second: Atoms, copula: object, spectrum: Spectrum) -> t
     totals = np.add.outer(first.values, second.values)
     tie_of = np.unique(totals.ravel(), return_inverse=True)[1]
     tied = np.bincount(tie_of, pmf.ravel())
-    weights = np.diff(np.interp(np.r_[0, grid.levels(tied)], *spectrum))
+    weights = np.diff(np.interp(np.r_[0, grid.levels(tied.astype(float))], *spectrum))
     return totals, pmf * (weights / np.maximum(tied, 1e-300))[tie_of].reshape(pmf.shape)
 
 
@@ -133,5 +135,5 @@ def shares_of_range(setting: Setting, alpha: float) -> Array:
             low, high = (
                 np.vdot(*_weigh(*parts, end, spectrum)) for end in (join.floor, join.ceiling)
             )
-            rises[at] += weight * max(high - low, 0)
+            rises[at] += weight * max(float(high - low), 0.0)
     return rises / (rises.sum() or np.nan)

@@ -6,7 +6,7 @@ from math import inf, lcm
 import numpy as np
 
 from cvarlib.core.grid import Array
-from cvarlib.gridless.best import Best
+from cvarlib.gridless.best import ENOUGH, Best
 from cvarlib.proofs.gridless.marginals import Rows, equal_bins
 
 FIRST_SIZE = 2000
@@ -31,7 +31,10 @@ def rearrange(best: Best, observed: Array | None) -> None:
         before = best.value
         _improve(best, ranks, rng)
         is_stuck = whole > 1 and before - best.value < (best.value - best.proved) / 10
-        work = MOST if best.rtol else CHEAP
+        if best.is_reference:
+            work = CHEAP / (20 if best.is_within(4 * ENOUGH) else 3)
+        else:
+            work = CHEAP if best.is_within(ENOUGH) else MOST
         growth = int(min(GROWTH, MAX_SIZE / ranks.shape[1], work / ranks.size))
         if growth < 2 or is_stuck or best.seconds_left <= 0 or best.is_within(best.fine / 4):
             return

@@ -9,7 +9,7 @@ from cvarlib.copulas.assumption import Assumption
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import until
 from cvarlib.gridless import search, trees
-from cvarlib.gridless.best import FINE, Best
+from cvarlib.gridless.best import Best
 from cvarlib.proofs.certificate import Side
 from cvarlib.proofs.gridless.marginals import Unassumed
 from cvarlib.proofs.gridless.result import TrueBound
@@ -47,7 +47,7 @@ class Run:
 
     def reference(self, free: Setting, alpha: float, side: Side) -> TrueBound:
         """Return a marginals-only bound, to fewer digits than one that was asked for."""
-        return self._work(Best(free, alpha, side, None, self._deadline(), fine=20 * FINE))
+        return self._work(Best(free, alpha, side, None, self._deadline(), is_reference=True))
 
     def _bound(self, setting: Setting, alpha: float, side: Side, *known: Proof) -> TrueBound:
         best = Best(setting, alpha, side, self.rtol, self._deadline())

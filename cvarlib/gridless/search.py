@@ -104,13 +104,17 @@ def refine(best: Best) -> None:
         if best.is_within(best.fine / 10 if effort < 3 else best.fine):
             return
         cheap_ends(best, effort)
-    is_reference = best.fine > FINE
-    if is_named or is_few or is_reference or best.is_within(ENOUGH if setting.is_free else FINE):
+    if (
+        is_named
+        or is_few
+        or best.is_reference
+        or best.is_within(ENOUGH if setting.is_free else FINE)
+    ):
         return
     if len(risks) <= MAX_LP_RISKS:
         for count in _counts(best, max(map(len, risks)) // 2 if is_small else MAX_ATOMS):
             with suppress(SolverError):
-                _solve_on_nodes(best, count)
+                solve_on_nodes(best, count)
     if is_small and not best.is_within(ENOUGH):
         _solve_exactly(best)
     if isinstance(best.law, Named) and not best.is_within(ENOUGH):
@@ -133,7 +137,11 @@ def _counts(best: Best, most: int) -> Iterator[int]:
         if best.is_within(FINE) or (best.is_within(ENOUGH) and cells(count) > CHEAP_CELLS):
             return
         # Where no law can follow the proof, the gap stops closing.
-        if not best.rtol and cells(count) > 4 * CHEAP_CELLS and before - best.gap < ENOUGH / 5:
+        if (
+            not best.rtol
+            and cells(count) > 4 * CHEAP_CELLS
+            and before - best.gap < max(ENOUGH / 5, best.gap / 10)
+        ):
             return
         affordable = (0.8 * max(best.seconds_left, 0) / taken) ** (1 / GROWTH)
         # Two steps that fit are worth more than one large step and a wasted one.
@@ -156,7 +164,7 @@ def _counts(best: Best, most: int) -> Iterator[int]:
         count = finer
 
 
-def _solve_on_nodes(best: Best, count: int) -> None:
+def solve_on_nodes(best: Best, count: int) -> None:
     setting = best.setting
     tolerance = max(abs(best.value - best.proved) / 200, 1e-7 * best.size)
     if (board := board_for(best, count)) is not None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cvarlib.core.grid import Array
-from cvarlib.core.risk import Risk
-from cvarlib.proofs.gridless.marginals import Shares, carry_over, gain
+from cvarlib.core.risk import Risk, Top
+from cvarlib.proofs.gridless.marginals import Shares, carry_over
 
 # The shares that are tried first, as parts of the tail. Those of many risks are small.
 PARTS = np.unique(np.r_[np.linspace(0, 1, 33), np.geomspace(1e-7, 1, 80)])
@@ -16,9 +16,10 @@ ZOOMS = 3
 def best_shares(risks: Sequence[Risk], alpha: float) -> Shares:
     """Search the tail's mass on a log scale, for the risks and for their mirror images."""
     mean = sum(risk.expectation for risk in risks)
+    sides = [(Top(risk), Top(risk.mirrored())) for risk in risks]
     found: list[tuple[float, Shares]] = []
     for is_mirrored, largest in ((False, 1 - alpha), (True, alpha)):
-        turned = [risk.mirrored() for risk in risks] if is_mirrored else risks
+        turned = [(bottom, top) for top, bottom in sides] if is_mirrored else sides
         masses = np.maximum(largest * np.geomspace(1, 1e-4, 13), 2e-9)
         for zoom in range(ZOOMS):
             shares, tops = _allot(turned, masses, zoom)
@@ -37,12 +38,13 @@ def best_shares(risks: Sequence[Risk], alpha: float) -> Shares:
     return max(found, key=lambda pair: pair[0])[1]
 
 
-def _allot(risks: Sequence[Risk], masses: Array, zooms: int) -> tuple[Array, Array]:
+def _allot(risks: Sequence[tuple[Top, Top]], masses: Array, zooms: int) -> tuple[Array, Array]:
     """Return the shares of each mass, shape (masses, risks), and the sum of their gains."""
     whole = masses[:, None]
 
     def gains(tried: Array) -> Array:
-        return np.stack([gain(risk, whole, tried[:, k]) for k, risk in enumerate(risks)], axis=1)
+        each = zip(risks, np.moveaxis(tried, 1, 0), strict=True)
+        return np.stack([top(x)[0] - bottom(whole - x)[1] for (top, bottom), x in each], axis=1)
 
     tried = np.broadcast_to(whole[..., None] * PARTS, (len(masses), len(risks), len(PARTS)))
     shares = _at_one_price(tried, gains(tried), masses)

@@ -2,10 +2,10 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from functools import partial
 
 import numpy as np
 
-from cvarlib.core.machine import cores
 from cvarlib.gridless.best import Best
 from cvarlib.proofs.gridless.sums import MAX_ATOMS
 from cvarlib.proofs.gridless.tree import Extremes, extreme_steps
@@ -37,12 +37,12 @@ def is_sharp(best: Best) -> bool:
 
 
 def _offer(best: Best, size: int) -> None:
-    offers = [(best.offer_law, Extremes(size, rounded=not is_sharp(best)))]
-    if is_sharp(best) or best.side == "upper":
-        offers.append((best.offer_proof, Extremes(size)))  # type: ignore[arg-type]
     # One changes the law and the other the proof, so they can run side by side.
-    with ThreadPoolExecutor(min(cores(), 2)) as pool:
-        for done in [pool.submit(copy_context().run, *offer) for offer in offers]:
-            done.result()
+    with ThreadPoolExecutor(1) as pool:
+        law = Extremes(size, rounded=not is_sharp(best))
+        offered = pool.submit(copy_context().run, partial(best.offer_law, law))
+        if is_sharp(best) or best.side == "upper":
+            best.offer_proof(Extremes(size))
+        offered.result()
     if best.side == "lower" and not is_sharp(best):
         best.offer_law(Extremes(size))

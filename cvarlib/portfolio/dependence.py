@@ -96,7 +96,8 @@ class Dependence:
                 continue
             outwards = -1 if side.endswith("lower") else 1
             if isinstance(copula, BandEdge) and outwards * copula.shift >= 0:
-                copula, width = copula.centre, width + abs(copula.shift)
+                width += abs(copula.shift)
+                copula = copula.centre
             if id(copula) not in seen:
                 seen[id(copula)] = inspected(copula, self._count, side)
             known, noise = seen[id(copula)]

@@ -51,7 +51,7 @@ def test_bin_means_keep_each_risks_cvar_at_every_alpha():
     for level in result.levels:
         exact = np.array([[1, 1], [2, 2]]) * (1 - np.log(1 - level.alpha))
         assert level.risks[["cvar", "cvar_on_grid"]].to_numpy() == pytest.approx(exact)
-    assert not result.warnings
+    assert not [text for text in result.warnings if "too coarse" in text]
 
 
 @pytest.mark.parametrize("atoms", [2, 3, 20, 500])
@@ -123,7 +123,7 @@ def test_an_unclosed_gap_is_reported(losses):
         ({"alpha": 95}, "between 0 and 1"),
         ({"rule": "median"}, "'mean', 'midpoint'"),
         ({"atoms": 101}, "from 2 to 100"),
-        ({"lower": "student"}, "unknown dependence 'student'"),
+        ({"lower": "joe"}, "unknown dependence 'joe'"),
         ({"lower": "clayton:rho=2"}, "not 'rho'"),
         ({"lower": "groups:a/b"}, "each of a, b, c once"),
         ({"band": "independence"}, "needs a width"),

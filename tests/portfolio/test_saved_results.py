@@ -6,7 +6,9 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 from cvarlib import CertificateError
 from cvarlib.core.atomic import replacing
@@ -107,3 +109,61 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
         file.write(b"new")
         raise KeyboardInterrupt
     assert path.read_bytes() == b"old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_the_second_format_still_verifies():
+    low, high = load(FIXTURE.with_name("saved_v2.npz")).bounds
+    assert low.certified and high.certified and low.pmf.shape == low.problem.shape
+    assert low.bracket[0] < low.value < high.value < high.bracket[1]
+    assert (type(low.law).__name__, type(low.certificate[0]).__name__) == ("Checkerboard", "Cover")
+
+
+OBSERVED = pd.DataFrame(np.random.default_rng(0).lognormal(size=(200, 3)), columns=list("abc"))
+FITTED = {"a": stats.expon(), "b": stats.norm(), "c": stats.poisson(3)}
+
+
+@pytest.mark.parametrize(
+    ("risks", "options"),
+    [
+        (FITTED, {"rtol": 0.01}),
+        (FITTED, {"lower": lambda u: u.prod(axis=1), "upper": "student:0.9,3", "time_limit": 0}),
+        (FITTED, {"tree": "(a,b,c)", "upper": lambda u: u.prod(axis=1), "time_limit": 0}),
+        (OBSERVED, {"band": "data", "width": 0.03, "rtol": 0.1}),
+        (OBSERVED[["a"]], {}),
+        (dict(enumerate([[0, 1, 5]] * 12)), {"upper": "frank:2", "time_limit": 0}),
+    ],
+)
+def test_true_bounds_come_back_whole(tmp_path, risks, options):
+    result = assess(risks, 0.9, **options)
+    result.save(tmp_path / "result.npz")
+    [level] = result.levels
+    for before, after in zip(
+        (level.lower, level.upper), load(tmp_path / "result.npz").bounds, strict=True
+    ):
+        assert repr(before) == repr(after) and before.bracket == after.bracket
+        np.testing.assert_array_equal(before.pmf, after.pmf)
+
+
+def first(manifest, kind):
+    return next(entry for entry in manifest["objects"] if entry["kind"] == kind)
+
+
+TRUE_FORGERIES = {
+    "prove the bracket": lambda arrays, manifest: first(manifest, "edge").update(width=0.5),
+    "not that of a distribution": lambda arrays, manifest: first(manifest, "risk").update(error=-1),
+    "makes no sense": lambda arrays, manifest: first(manifest, "edge").update(width=-0.1),
+    "not a saved result": lambda arrays, manifest: first(manifest, "cover").update(kind="eval"),
+    "do not fit": lambda arrays, manifest: first(manifest, "piece").update(offsets=10**9),
+}
+
+
+@pytest.mark.parametrize("message", TRUE_FORGERIES)
+def test_a_forged_true_bound_is_rejected(tmp_path, message):
+    with np.load(FIXTURE.with_name("saved_v2.npz")) as archive:
+        arrays = {name: archive[name] for name in archive if name != "sha256"}
+    manifest = json.loads(arrays["manifest"].tobytes())
+    TRUE_FORGERIES[message](arrays, manifest)
+    arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
+    storage.write_arrays(tmp_path / "forged.npz", arrays)
+    with pytest.raises(CertificateError, match=message):
+        load(tmp_path / "forged.npz")

@@ -74,7 +74,7 @@ def _fitted(risks: Risks, family: str, confidence: float) -> list[Stated]:
 
 
 def _joins(stated: Sequence[Stated], names: Sequence[str]) -> tuple[Join, ...]:
-    joins, lines, labels = [], [[name] for name in names], list(names)
+    joins, lines, labels = list[Join](), [[name] for name in names], list(names)
     for join in stated:
         lines.append(lines[join.left] + lines[join.right])
         name = join.name or f"{labels[join.left]} + {labels[join.right]}"
@@ -116,7 +116,8 @@ def _refuse_crossing(floor: Known, ceiling: Known) -> None:
     if low[point] - high[point] > 64 * grid.EPSILON:
         raise InfeasibleError(
             f"its floor {_text(floor)} lies above its ceiling {_text(ceiling)}, by "
-            f"{low[point] - high[point]:.2g} at the levels {LEVELS[point[0]]:.6g} and {LEVELS[point[1]]:.6g}"
+            f"{low[point] - high[point]:.2g} at the levels "
+            f"{LEVELS[point[0]]:.6g} and {LEVELS[point[1]]:.6g}"
         )
 
 

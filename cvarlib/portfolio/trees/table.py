@@ -23,7 +23,7 @@ def subtotal_table(names: Sequence[str], low: TrueBound, high: TrueBound) -> pd.
     its ceiling, and most with every join at its floor.
     """
     setting, alpha, count = low.setting, low.alpha, len(names)
-    size = int(np.clip(2000 / np.sqrt(count), 128, 600))
+    size = int(np.clip(1500 / np.sqrt(count), 96, 500))
     floors, ceilings = (extreme_steps(setting.joins, side) for side in ("lower", "upper"))
     raised = [(left, right, positive_above(copula)) for left, right, copula in ceilings]
 

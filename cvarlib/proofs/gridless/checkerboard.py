@@ -2,103 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from math import fsum, prod
 
 import numpy as np
 
-from cvarlib.copulas import order
-from cvarlib.copulas.assumption import Edge
-from cvarlib.copulas.order import Known
 from cvarlib.core import grid
 from cvarlib.core.grid import EPSILON, Array, Indices
-from cvarlib.core.marginal import Marginal
-from cvarlib.core.problem import Problem
 from cvarlib.proofs.certificate import Side
+from cvarlib.proofs.gridless.board import Board
 from cvarlib.proofs.gridless.named import atoms_above, cvar_under
-from cvarlib.proofs.gridless.setting import MAX_CELLS, Attained, Setting, require
+from cvarlib.proofs.gridless.setting import Attained, Setting, require
 from cvarlib.proofs.gridless.sums import Atoms, atoms_of
 
 LATTICE = 2048
-TEST_POINTS = 1_000_000
-
-
-class Board:
-    """The bins of risk k start at its cells `cuts[k]`."""
-
-    def __init__(self, setting: Setting, cuts: Sequence[Indices]) -> None:
-        fits = len(cuts) == len(setting.risks) and 0 < prod(map(len, cuts)) <= MAX_CELLS
-        require(fits and not setting.joins, "the bins do not fit the risks")
-        self.setting, self.cuts = setting, tuple(cuts)
-        pairs = list(zip(setting.risks, cuts, strict=True))
-        for risk, at in pairs:
-            is_rising = at.dtype.kind == "i" and (np.diff(np.r_[at, len(risk)]) > 0).all()
-            require(is_rising and at[0] == 0, "a risk's bins must start at its cells, in order")
-        self.means, self.weights = zip(*(risk.bins(at) for risk, at in pairs), strict=True)
-        self.levels = [grid.levels(weights) for weights in self.weights]
-        self.is_exact = all(risk.is_discrete and len(at) == len(risk) for risk, at in pairs)
-
-    def needs_care(self, edge: Edge) -> bool:
-        """Whether a law that meets this edge on the grid could break it between the levels."""
-        if self.is_exact:
-            return False
-        if edge.is_floor:
-            return bool(edge.centre != order.independent(len(self.cuts)))
-        return not edge.centre.is_positive
-
-    @cached_property
-    def centre(self) -> Known | None:
-        """The feasible law at the middle of the bands that need care, if there is just one."""
-        hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
-        is_band = all(edge.width or edge.confidence for edge in hard)
-        centres = {edge.centre for edge in hard}
-        is_fit = is_band and len(centres) == 1 and centres <= set(self.setting.assumption.laws)
-        return centres.pop() if is_fit else None
-
-    def problem(self, limits: dict[str, Array]) -> Problem:
-        return Problem(map(Marginal, self.means, self.weights), **limits)
-
-    def interpolate(self, pmf: Array, levels: Sequence[Array], *, mirrored: bool = False) -> Array:
-        """Return the cdf of a law on this board at other levels, or that of its mirror image."""
-        cdf = np.flip(pmf) if mirrored else pmf
-        for weights, level in zip(self.weights, levels, strict=True):
-            ends = np.r_[0, grid.levels(weights[::-1] if mirrored else weights)]
-            shares = (level[:, None] - ends[:-1]) / np.maximum(np.diff(ends), 1e-300)
-            cdf = np.tensordot(cdf, shares.clip(0, 1), axes=(0, 1))
-        return cdf
-
-    def share_kept(self, pmf: Array) -> float:
-        """Return the greatest share of a law, mixed with the centre's, that meets every band."""
-        hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
-        require(not hard or self.centre is not None, "the law may break a bound between its levels")
-        share = 1.0
-        for edge in hard:
-            room, miss = self._room_and_miss(edge, pmf)
-            miss += 1e-12
-            share = min(
-                share, float((room / np.maximum(miss, 1e-300)).min(initial=1, where=miss > room))
-            )
-        return max(share, 0.0)
-
-    def _room_and_miss(self, edge: Edge, pmf: Array) -> tuple[Array, Array]:
-        """Return how far an edge lies from its centre, and how far the law may go that way."""
-        if edge.centre.name == "data":
-            band = edge.centre.band(edge.is_survival, edge.width, edge.confidence)
-            miss = band.centre - self.interpolate(pmf, band.levels, mirrored=edge.is_survival)
-            if edge.is_floor:
-                return np.where(band.floor > 0, band.centre - band.floor, 1), miss
-            return np.where(band.ceiling < 1, band.ceiling - band.centre, 1), -miss
-        count = len(self.cuts)
-        levels = [np.linspace(0, 1, int(TEST_POINTS ** (1 / count)))] * count
-        centre = edge.centre.on_grid(levels)
-        if edge.is_survival:
-            inner = grid.survival(grid.difference(centre)[(slice(1, None),) * count])
-            centre = np.pad(np.flip(inner), [(1, 0)] * count)
-        law = self.interpolate(pmf, levels, mirrored=edge.is_survival)
-        # Both rise with every level, so a cell's two far corners bound their difference within it.
-        higher, lower = (centre, law) if edge.is_floor else (law, centre)
-        miss = higher[(slice(1, None),) * count] - lower[(slice(-1),) * count]
-        return np.full(miss.shape, edge.width), miss
 
 
 class Lattice:
@@ -154,10 +70,11 @@ class Lattice:
         """Return the mean of (Z - t)+ in each cell, less what was cut off."""
         weights = np.fft.rfft(np.maximum(self.values - t, 0)).conj() / LATTICE
         weights[1:-1] *= 2
-        halves = ((part, *self._halves(part)) for part in self._parts)
-        return sum(
-            (first * weights[part]) @ second.T for part, first, second in halves
-        ).real.reshape(self._shape)  # type: ignore[union-attr]
+        total = np.zeros(prod(self._shape))
+        for part in self._parts:
+            first, second = self._halves(part)
+            total += ((first * weights[part]) @ second.T).real.ravel()
+        return total.reshape(self._shape)
 
 
 @dataclass(frozen=True, eq=False)

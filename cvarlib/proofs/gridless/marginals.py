@@ -53,12 +53,10 @@ class Shares:
         require(fsum(self.shares) <= self.mass and 1e-9 < self.mass < 1, "the shares are too large")
         risks = (risk.mirrored() if self.is_mirrored else risk for risk in setting.risks)
         parts = zip(risks, self.shares, strict=True)
-        top = fsum(float(gain(risk, self.mass, share)) for risk, share in parts)
+        top = fsum(
+            float(risk.top(share)[0] + risk.bottom(self.mass - share)) for risk, share in parts
+        )
         return carry_over(top, self.mass, self.is_mirrored, setting.mean, alpha)
-
-
-def gain(risk: Risk, mass: Array | float, share: Array) -> Array:
-    return risk.top(share)[0] + risk.bottom(mass - share)
 
 
 def carry_over(top: float, mass: float, is_mirrored: bool, mean: float, alpha: float) -> float:

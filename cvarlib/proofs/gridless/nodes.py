@@ -23,7 +23,7 @@ def lay_nodes(risks: Sequence[Risk], alpha: float, t: float, count: int) -> tupl
     sizes = np.log(np.maximum(np.round(lengths / steps[:, None]), 1) + 1).sum(axis=1)
     step = steps[np.argmax(sizes <= len(lengths) * np.log(max(count, 2) + 0.01))]
     pairs = zip(risks, is_kept, marks, strict=True)
-    return tuple(risk.mean if kept else _even(*mark, step) for risk, kept, mark in pairs)
+    return tuple(risk.mean if kept else _even(mark, step) for risk, kept, mark in pairs)
 
 
 def landmarks(risks: Sequence[Risk], alpha: float, t: float) -> Array:
@@ -36,8 +36,9 @@ def landmarks(risks: Sequence[Risk], alpha: float, t: float) -> Array:
     return np.minimum(marks, (max(t - marks[:, 0].sum(), 0) + marks[:, 0])[:, None])
 
 
-def _even(first: float, start: float, stop: float, last: float, step: float) -> Array:
+def _even(marks: Array, step: float) -> Array:
     """A thin tail gets one long step, so that it does not stretch the others."""
+    first, start, stop, last = marks
     steps = round((stop - start) / step)
     inner = (
         start + step * np.arange(steps + 1)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from math import fsum, prod
 
 import numpy as np
 
+from cvarlib.copulas.assumption import Edge
+from cvarlib.copulas.order import Known
 from cvarlib.core import grid
 from cvarlib.core.grid import EPSILON, Array
 from cvarlib.core.marginal import Marginal
@@ -40,15 +42,11 @@ class Rounding:
         # The way that each risk moves as the offset grows, or 0 if it stays.
         self.directions = [s * bool((x != x[0]).any()) for s, x in zip(signs, levels, strict=True)]
 
-    def average(self, function: object) -> Array:
-        """Average over the offsets anything with an `on_grid`: a copula, or a bound."""
-        each = (
-            zip(*self._levels, strict=True)
-            if any(self.directions)
-            else [[x[0] for x in self._levels]]
-        )
-        total = sum(function.on_grid(levels) for levels in each)  # type: ignore[attr-defined]
-        return total / (self.offsets if any(self.directions) else 1)
+    def average(self, bound: Known | Edge) -> Array:
+        """Return the rounded risks' cdf under a copula, or the bound on it that an edge sets."""
+        offsets = range(self.offsets if any(self.directions) else 1)
+        each = (bound.on_grid([level[at] for level in self._levels]) for at in offsets)
+        return reduce(np.add, each) / len(offsets)
 
     @cached_property
     def problem(self) -> Problem:

@@ -4,7 +4,7 @@ Fewer atoms must make a subtotal smaller, or else larger, in an order that the n
 Under a positive copula the convex order does. Under any other, only the usual stochastic order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -25,6 +25,8 @@ Step = tuple[int, int, Known]
 MAX_ATOMS = 2048
 # A join's cells go first into this many narrow bins for each atom.
 NARROW = 16
+# They are made in strips of so many, which stay in the cache.
+STRIP = 30_000
 
 
 class Atoms(NamedTuple):
@@ -64,9 +66,19 @@ def subtotals(
 
 def masses(copula: Known, first: Array, second: Array) -> Array:
     """Return the joint law that a copula gives two lists of weights."""
-    if copula == order.independent(2):
-        return np.multiply.outer(first, second)
-    return grid.difference(copula.on_grid([grid.levels(first), grid.levels(second)]))
+    return np.concatenate([pmf for _, pmf in _strips(copula, first, second)])
+
+
+def _strips(copula: Known, first: Array, second: Array) -> Iterator[tuple[slice, Array]]:
+    down, across = np.r_[0, grid.levels(first)], np.r_[0, grid.levels(second)]
+    height = STRIP // len(second) + 1
+    for start in range(0, len(first), height):
+        rows = slice(start, start + height)
+        if copula == order.independent(2):
+            yield rows, np.multiply.outer(first[rows], second)
+        else:
+            cdf = copula.on_grid([down[start : start + height + 1], across])
+            yield rows, np.diff(np.diff(cdf, axis=0), axis=1)
 
 
 def _leaf(risk: Risk, alpha: float, size: int, mode: Mode) -> Atoms:
@@ -81,29 +93,36 @@ def _leaf(risk: Risk, alpha: float, size: int, mode: Mode) -> Atoms:
 
 def _add(first: Atoms, second: Atoms, copula: Known, size: int) -> Risk:
     """Return the sum in narrow cells, with its slack as their error."""
-    pmf, totals = (
-        masses(copula, first.weights, second.weights),
-        np.add.outer(first.values, second.values),
-    )
-    reach = max(abs(totals[0, 0]), abs(totals[-1, -1]))
-    # The copula's values are off by some units in the last place, and so are the bins' sums.
+    ends = first.values[[0, -1]] + second.values[[0, -1]]
+    reach, cells = np.abs(ends).max(), len(first.values) * len(second.values)
+    # The copula's values are off by some units in the last place.
     slack = first.slack + second.slack + 64 * EPSILON * reach
-    if pmf.min() < 0:
-        slack -= 2 * reach * np.minimum(pmf, 0).sum()
-        np.maximum(pmf, 0, out=pmf)
-    if np.count_nonzero(pmf) <= NARROW * size or totals[0, 0] == totals[-1, -1]:
-        values, place = np.unique(totals[pmf > 0], return_inverse=True)
-        return Risk(values, values, values, np.bincount(place, pmf[pmf > 0]), slack)
+    if cells <= NARROW * size or ends[0] == ends[1]:
+        totals = np.add.outer(first.values, second.values)
+        exact = atoms_of(totals, masses(copula, first.weights, second.weights), slack)
+        values, place = np.unique(exact.values, return_inverse=True)
+        return Risk(
+            values, values, values, np.bincount(place, exact.weights).astype(float), exact.slack
+        )
+    # The bins are even near the centre, and grow geometrically in both tails.
     centre = first.values @ first.weights + second.values @ second.weights
     unit = sum(x.weights @ np.abs(x.values - x.values @ x.weights) for x in (first, second)) / 2
-    scaled = np.arcsinh((totals.ravel() - centre) / unit)
-    start, width = scaled[0], (scaled[-1] - scaled[0]) / (NARROW * size)
-    place = ((scaled - start) / width).astype(np.intp)
-    weights, moments = np.bincount(place, pmf.ravel()), np.bincount(place, (pmf * totals).ravel())
-    edges, kept = centre + unit * np.sinh(start + width * np.arange(len(weights) + 1)), weights > 0
-    low, high = edges[:-1][kept], np.minimum(edges[1:], totals[-1, -1])[kept]
-    slack += EPSILON * pmf.size * np.abs(moments).sum()
-    return Risk(low, np.clip(moments[kept] / weights[kept], low, high), high, weights[kept], slack)
+    start, stop = np.arcsinh((ends - centre) / unit)
+    width, count = (stop - start) / (NARROW * size - 1), NARROW * size
+    weights, moments = np.zeros((2, count))
+    for rows, pmf in _strips(copula, first.weights, second.weights):
+        if pmf.min() < 0:
+            slack -= 2 * reach * np.minimum(pmf, 0).sum()
+            np.maximum(pmf, 0, out=pmf)
+        scaled = np.add.outer((first.values[rows] - centre) / unit, second.values / unit).ravel()
+        place = ((np.arcsinh(scaled) - start) / width).astype(np.intp).clip(0, count - 1)
+        weights += np.bincount(place, pmf.ravel(), count)
+        moments += np.bincount(place, pmf.ravel() * scaled, count)
+    edges, kept = centre + unit * np.sinh(start + width * np.arange(count + 1)), weights > 0
+    low, high = edges[:-1][kept], np.minimum(edges[1:], ends[1])[kept]
+    mean = np.clip(centre + unit * moments[kept] / weights[kept], low, high)
+    slack += EPSILON * (STRIP + count) * (weights[kept] @ np.abs(mean - centre))
+    return Risk(np.minimum(low, high), mean, high, weights[kept] / weights.sum(), slack)
 
 
 def _thin(cells: Risk, alpha: float, size: int, mode: Mode) -> Atoms:
@@ -124,7 +143,7 @@ def _cuts(cells: Risk, alpha: float, size: int, mode: Mode) -> np.ndarray:
     """Make bins narrow where they hold much mass, and where that mass matters to the tail."""
     above = np.cumsum(cells.weights[::-1])[::-1]
     distance = np.abs(cells.mean - cells.expectation)
-    matters = 1 / (above + KNEE * (1 - alpha)) ** POWER / (distance + distance @ cells.weights)
+    matters = 1 / (above + 1 - alpha) ** 1.3 / (distance + distance @ cells.weights)
     widths = np.gradient(cells.mean)
     is_convex = mode in ("small", "large")
     worth = cells.weights * widths * matters
@@ -132,8 +151,6 @@ def _cuts(cells: Risk, alpha: float, size: int, mode: Mode) -> np.ndarray:
     # A cell that earns more than a bin of its own leaves the rest of its share to others.
     for _ in range(3):
         worth = np.minimum(worth, worth.sum() / size)
-    bin_of = (size * (np.cumsum(worth) - worth / 2) / worth.sum()).astype(int)
+    # The odd offset keeps an even law off the ties, which machines might break differently.
+    bin_of = (size * (np.cumsum(worth) - worth / 2) / worth.sum() + 0.0137).astype(int)
     return np.flatnonzero(np.diff(bin_of, prepend=-1))
-
-
-KNEE, POWER = 0.1, 0.7

@@ -1,0 +1,43 @@
+# The cases of the three benchmark stages. docs/performance.md gives their results.
+
+benchmark: # bounds of problems on a grid
+  baseline_limit: 260 # seconds
+  release: f7c8805 # timed too where a case names it, if git has this commit
+  cases: # both bounds, unless a side is named
+    - {example: hurricane, side: lower, m: [10, 20, 30], rtol: 1.0e-6, beside: baseline}
+    - {example: hurricane, side: lower, m: [50], rtol: 1.0e-5, beside: release}
+    - {example: hurricane, side: lower, m: [25, 50, 75, 100, 150], rtol: 1.0e-4}
+    - {example: hurricane, side: upper, m: [25, 50, 75, 100], rtol: 1.0e-4}
+    - {example: positive, n: 3, m: [50], rtol: 1.0e-4}
+    - {example: positive, n: 4, m: [20], rtol: 1.0e-4}
+    - {example: positive, n: 6, m: [8], rtol: 1.0e-4}
+    - {example: clayton, n: 3, m: [50], rtol: 1.0e-4}
+    - {example: clayton, n: 4, m: [20], rtol: 1.0e-4}
+    - {example: clayton, n: 6, m: [8], rtol: 1.0e-4}
+    - {example: band, n: 2, m: [300], rtol: 1.0e-5}
+    - {example: positive, n: 2, m: [1000], rtol: 1.0e-6}
+    - {example: nothing assumed, side: lower, n: 3, m: [60], rtol: 1.0e-5}
+    - {example: two bands, side: lower, n: 3, m: [40], rtol: 1.0e-4, limit: 150}
+    - {example: gaussian matrix, side: upper, n: 5, m: [9], rtol: 1.0e-4}
+
+gridless: # whole calls of assess; rtol and time_limit have their defaults unless given
+  cases:
+    - {example: lognormals, n: [3, 6, 10, 40]}
+    - {example: exponentials, n: [6]}
+    - {example: normals, n: [5]}
+    - {example: table, n: [40], rows: 10000}
+    - {example: table, n: [200], rows: 100000}
+    - {example: between two copulas, n: [2]}
+    - {example: above independence, n: [3, 4], rtol: 1.0e-3, time_limit: 170}
+    - {example: table with both bands, n: [6], rows: 10000}
+    - {example: balanced tree, n: [8], rtol: 1.0e-5}
+    - {example: balanced tree, n: [8, 40, 200], simulate: 20000}
+    - {example: chain, n: [8, 40, 200]}
+
+reading: # rows of each kind of file
+  csv: 1000000
+  wide_csv: 100000
+  workbook: 50000
+  events: 10000000
+  oasis: 10000000
+  oversized_workbook: 2100000

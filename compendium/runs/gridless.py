@@ -1,0 +1,114 @@
+"""Time `assess` on risks as given, and trees beside a plain simulation."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import cvarlib
+from compendium.files import RUNS, parameters, write_csv
+from compendium.runs.machine import fresh_processes, peak_mb
+from compendium.runs.simulation import simulate_tree
+from compendium.runs.sweep import Row, journal_of, sweep
+
+THETA = 1.4
+REPEATS = 10
+
+
+def _named(risks: list[Any]) -> dict[str, Any]:
+    return {f"Line {number}": risk for number, risk in enumerate(risks, 1)}
+
+
+def _lognormals(n: int, highest: float = 0.8) -> dict[str, Any]:
+    return _named([stats.lognorm(sigma) for sigma in np.linspace(0.4, highest, n)])
+
+
+def _table(n: int, rows: int) -> pd.DataFrame:
+    """Made-up years of lognormal lines, with a normal correlation of 0.25."""
+    rng = np.random.default_rng(3)
+    scores = 0.5 * rng.normal(size=(rows, 1)) + 0.75**0.5 * rng.normal(size=(rows, n))
+    losses = np.round(100 * np.exp(np.linspace(0.3, 0.9, n) * scores), 2)
+    return pd.DataFrame(losses, columns=[f"Line {number + 1}" for number in range(n)], copy=False)
+
+
+def _balanced(names: list[str]) -> Any:
+    half = len(names) // 2
+    return {"join": [_balanced(names[:half]), _balanced(names[half:])]} if half else names[0]
+
+
+def _case(example: str, n: int, rows: int) -> tuple[Any, float, dict[str, Any]]:
+    """Return the risks, alpha and the options of `assess`."""
+    between = {"lower": "independence", "upper": cvarlib.gumbel(THETA)}
+    match example:
+        case "lognormals":
+            return _lognormals(n), 0.99, {}
+        case "exponentials":
+            return _named([stats.expon()] * n), 0.995, {}
+        case "normals":
+            return _named([stats.norm(0, sigma) for sigma in np.linspace(10, 30, n)]), 0.995, {}
+        case "table":
+            return _table(n, rows), 0.995, {}
+        case "table with both bands":
+            return _table(n, rows), 0.995, {"band": "data", "survival_band": "data"}
+        case "between two copulas":
+            return _lognormals(n), 0.99, between
+        case "above independence":
+            return _lognormals(n), 0.99, {"lower": "independence"}
+        case "balanced tree" | "chain":
+            names = list(risks := _lognormals(n, 1.4))
+            tree = {"join": names} if example == "chain" else _balanced(names)
+            return risks, 0.99, between | {"tree": tree}
+    raise ValueError(f"there is no example {example!r}")
+
+
+def measure(
+    example: str,
+    n: int,
+    rows: int = 0,
+    rtol: float | None = None,
+    time_limit: float | None = None,
+    simulate: int = 0,
+) -> Row:
+    """Time the whole call, with its references and tables, and then verify both bounds."""
+    risks, alpha, options = _case(example, n, rows)
+    assess, started = cvarlib.assess, time.monotonic()
+    [level] = assess(
+        risks, alpha, rtol=rtol, time_limit=time_limit, progress=False, **options
+    ).levels
+    row: Row = {"seconds": round(time.monotonic() - started, 2), "peak_mb": peak_mb()}
+    for bound in (level.lower, level.upper):
+        bound.verify()
+        row[f"{bound.side}_gap"] = bound.gap
+        row[f"bracket_{bound.side}_low"], row[f"bracket_{bound.side}_high"] = bound.bracket
+    row["lower_width_over_upper"] = np.ptp(level.lower.bracket) / level.upper.value
+    if simulate:
+        row["simulation_seconds"] = sum(
+            _seconds_to_match(risks, options["tree"], theta, bound, simulate)
+            for theta, bound in ((1.0, level.lower), (THETA, level.upper))
+        )
+    return row
+
+
+def _seconds_to_match(
+    risks: dict[str, Any], tree: Any, theta: float, bound: cvarlib.Bound, size: int
+) -> float:
+    """Extrapolate the time at which a simulation's 95% interval is as narrow as the bracket."""
+    rng, started = np.random.default_rng(0), time.monotonic()
+    totals = (simulate_tree(risks, tree, theta, size, rng) for _ in range(REPEATS))
+    spread = np.std([cvarlib.cvar(total, bound.alpha) for total in totals], ddof=1)
+    each = (time.monotonic() - started) / REPEATS
+    return float(each * (2 * 1.96 * spread / np.ptp(bound.bracket)) ** 2)
+
+
+def main() -> None:
+    cases = parameters("benchmarks.yaml")["gridless"]["cases"]
+    cells = [case | {"n": n} for case in cases for n in case["n"]]
+    with journal_of("gridless") as journal, fresh_processes() as executor:
+        runs = pd.DataFrame(sweep(measure, cells, executor, journal))
+    write_csv(RUNS / "gridless.csv", runs.drop(columns="simulate", errors="ignore"), digits=None)
+
+
+if __name__ == "__main__":
+    main()
