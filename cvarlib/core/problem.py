@@ -15,7 +15,7 @@ from cvarlib.core.marginal import Marginal
 from cvarlib.core.measures import sorted_tail
 from cvarlib.core.tightening import build_constraints, is_array
 
-BYTES_A_CELL = 800
+BYTES_A_CELL = 1000
 MAX_RISKS = 24
 
 

@@ -7,7 +7,7 @@ from math import nan
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.proofs.certificate import Side
 from cvarlib.proofs.gridless.marginals import Plain
-from cvarlib.proofs.gridless.result import TrueBound, bracket_of, size_of, width_of
+from cvarlib.proofs.gridless.result import TrueBound, bracket_of, margin_for, size_of, width_of
 from cvarlib.proofs.gridless.setting import Law, Proof, Setting
 
 # With no rtol, work goes on to the first of these gaps, and to the second where that is cheap.
@@ -97,9 +97,12 @@ class Best:
         return value
 
     def _bracket(self) -> tuple[float, float]:
-        return bracket_of(
-            self.setting, self.alpha, self.side, self.proved, self._law[0], padded=True
-        )
+        terms, value = (self.setting, self.alpha), self._law[0]
+        proved = self.proved - self.sign * margin_for(self.proof, *terms, self.proved)
+        attained = value + self.sign * margin_for(self.law, *terms, value)
+        low, high = bracket_of(*terms, self.side, proved, attained)
+        spare = 1e-11 * self.size * (self.law is None)
+        return low - spare, high + spare
 
     def result(self) -> TrueBound:
         if (bracket := self._bracket())[0] > bracket[1]:

@@ -21,7 +21,7 @@ from cvarlib.proofs.gridless.checkerboard import Checkerboard
 from cvarlib.proofs.gridless.named import Named, Pairs, Pinned, steps_of
 from cvarlib.proofs.gridless.nodes import lay_nodes
 from cvarlib.proofs.gridless.rounding import OnNodes, Rounding
-from cvarlib.proofs.gridless.sums import MAX_ATOMS
+from cvarlib.proofs.gridless.sums import FEWEST_ATOMS, MAX_ATOMS
 
 # In cells: the first grid of an LP, the largest, and the largest that is cheap.
 FIRST_CELLS, MOST_CELLS, CHEAP_CELLS = 1500, 1_500_000, 5000
@@ -75,7 +75,7 @@ def size_for(copula: Known, count: int, effort: int) -> int:
     if copula.name == "data" or copula == order.together(count):
         return 1
     if steps_of(copula, count) is not None:
-        return int(np.clip(2**effort * 400 / count**0.5, 48 * 2**effort, MAX_ATOMS))
+        return int(np.clip(2**effort * 400 / count**0.5, FEWEST_ATOMS * 2**effort, MAX_ATOMS))
     cells = 4**effort * {"own": 500, "student": 2000}.get(copula.name, 16_000)
     size = int(min(cells, 1e6) ** (1 / count))
     return size if size >= FEWEST_NODES - 1 else 1

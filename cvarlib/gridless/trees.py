@@ -28,7 +28,7 @@ def refine(best: Best) -> None:
         return
     aim = best.rtol or best.fine
     while size < most and not best.is_within(best.fine):
-        size = int(min(size * np.clip(1.08 * np.sqrt(best.gap / aim), 1.2, 12), most))
+        size = int(min(size * np.clip(1.12 * np.sqrt(best.gap / aim), 1.2, 12), most))
         _offer(best, size)
 
 

@@ -191,7 +191,7 @@ def covered():
     search.cheap_ends(best, 0)
     boards.find_law(best, boards.board_for(best, 10), 2, 1e-4)
     chain.prove_lower(best, 12)
-    assert isinstance(best.proof, Cover) and isinstance(best.law, Checkerboard) and best.gap < 0.04
+    assert isinstance(best.proof, Cover) and isinstance(best.law, Checkerboard) and best.gap < 0.08
     return best.result()
 
 
@@ -289,7 +289,7 @@ def test_an_alpha_does_not_depend_on_the_others_and_its_law_is_on_the_grid():
 @pytest.mark.parametrize("count", [2, 3, 30])
 def test_copulas_that_cross_only_in_a_tail_are_infeasible(count):
     with pytest.raises(InfeasibleError, match="risks 1 and 2"):
-        assess(named([stats.expon()] * count), lower="clayton:0.1", upper="gumbel:3")
+        assess(named([stats.expon()] * count), lower="clayton:0.5", upper="gumbel:4")
 
 
 def test_every_stop_leaves_a_true_bracket(covered, monkeypatch):

@@ -126,7 +126,7 @@ FITTED = {"a": stats.expon(), "b": stats.norm(), "c": stats.poisson(3)}
     ("risks", "options"),
     [
         (FITTED, {"rtol": 0.01}),
-        (FITTED, {"lower": lambda u: u.prod(axis=1), "upper": "student:0.9,3", "time_limit": 0}),
+        (FITTED, {"lower": lambda u: u.prod(axis=1), "upper": "gaussian:0.9", "time_limit": 0}),
         (FITTED, {"tree": "(a,b,c)", "upper": lambda u: u.prod(axis=1), "time_limit": 0}),
         (OBSERVED, {"band": "data", "width": 0.03, "rtol": 0.1}),
         (OBSERVED[["a"]], {}),

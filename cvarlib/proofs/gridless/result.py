@@ -1,12 +1,15 @@
 """A bracket that holds for the risks as they were given."""
 
 from dataclasses import dataclass
-from math import inf, isnan, nan
+from math import inf, isnan, nan, prod
 
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.text import bracket_text
 from cvarlib.proofs.certificate import Side
-from cvarlib.proofs.gridless.marginals import Plain
+from cvarlib.proofs.gridless.marginals import Plain, Unassumed
+from cvarlib.proofs.gridless.named import Named, Pairs, Pinned
+from cvarlib.proofs.gridless.sums import FEWEST_ATOMS
+from cvarlib.proofs.gridless.tree import Extremes
 from cvarlib.proofs.gridless.setting import Law, Proof, Setting, require
 from cvarlib.proofs.result import Bound
 
@@ -58,10 +61,10 @@ class TrueBound(Bound):
         proved = max(ends) if self.side == "lower" else min(ends)
         low, high = bracket_of(*terms, proved, value)
         require(low <= high, "the certificate proves that no law meets the bounds")
-        is_same = abs(value - self.value) <= _margin(self.setting, self.alpha, value)
+        is_same = abs(value - self.value) <= margin_for(self.law, self.setting, self.alpha, value)
         require(
             is_same or (self.law is None and isnan(self.value)),
-            f"the law's CVaR is {value!r}, not {self.value!r}",
+            f"the law's CVaR is {float(value)!r}, not {self.value!r}",
         )
         require(
             self.bracket[0] <= low and high <= self.bracket[1],
@@ -76,20 +79,13 @@ class TrueBound(Bound):
 
 
 def bracket_of(
-    setting: Setting, alpha: float, side: Side, proved: float, value: float, *, padded: bool = False
+    setting: Setting, alpha: float, side: Side, proved: float, value: float
 ) -> tuple[float, float]:
-    """Return the bracket from a proof and a law's `value`, which is NaN if there is no law.
-
-    A `padded` one leaves room for another machine, which may round differently.
-    """
+    """Return the bracket from a proof and a law's `value`, which is NaN if there is no law."""
     if isnan(value):
         value = Plain().proves(setting, alpha, "upper" if side == "lower" else "lower")
     low, high = (proved, value) if side == "lower" else (value, proved)
-    allowance = setting.allowance(alpha)
-    return (
-        float(low - allowance - padded * _margin(setting, alpha, low)),
-        float(high + allowance + padded * _margin(setting, alpha, high)),
-    )
+    return float(low - setting.allowance(alpha)), float(high + setting.allowance(alpha))
 
 
 def width_of(bracket: tuple[float, float], setting: Setting, alpha: float) -> float:
@@ -107,5 +103,15 @@ def size_of(value: float, setting: Setting, most: float) -> float:
     return max(min(abs(value), value - setting.least), (most - setting.mean) / 10, 1e-300)
 
 
-def _margin(setting: Setting, alpha: float, value: float) -> float:
-    return 1e-11 * abs(value - setting.mean) + 1e-14 * setting.extent / (1 - alpha)
+def margin_for(evidence: object, setting: Setting, alpha: float, end: float) -> float:
+    """Return by how much a stated end is loosened, so that another machine can confirm it.
+
+    Its last digits may differ, and a sum kept on so many atoms may then be cut at other places.
+    """
+    if isinstance(evidence, Unassumed):
+        evidence = evidence.proof
+    share, risks = 1e-11, setting.risks
+    if isinstance(evidence, Extremes | Named | Pairs | Pinned) and evidence.size >= FEWEST_ATOMS:
+        is_exact = all(x.is_discrete for x in risks) and prod(map(len, risks)) <= evidence.size
+        share += 0 if is_exact else (0.4 + 0.02 * len(risks)) / evidence.size**2
+    return share * abs(end - setting.mean) + 1e-14 * setting.extent / (1 - alpha)

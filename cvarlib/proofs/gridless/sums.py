@@ -22,7 +22,7 @@ from cvarlib.proofs.gridless.setting import Attained
 Mode = Literal["small", "large", "down", "up"]
 Step = tuple[int, int, Known]
 
-MAX_ATOMS = 2048
+FEWEST_ATOMS, MAX_ATOMS = 48, 2048
 # A join's cells go first into this many narrow bins for each atom.
 NARROW = 16
 # They are made in strips of so many, which stay in the cache.
