@@ -52,12 +52,33 @@ def test_a_cell_with_an_unfinished_instance_shows_no_mean():
             "n": 2,
             "m": [3, 3, 6, 6, 9, 9],
             "limit": 10,
+            "source": timing_tables.OURS,
             "status": ["done"] * 3 + ["over the limit", "not run", "not run"],
             "seconds": [1, 2, 9, None, None, None],
         }
     )
-    cells = timing_tables.averages(runs, ["n"], across="m").iloc[0].tolist()
-    assert cells == ["1.5", "over 10 s", "not run"]
+    cells = timing_tables.layout(runs, ["n"], across="m").iloc[0].tolist()
+    assert cells == ["1.5 ± 0.7 (2)", "over 10", "not run"]
+
+
+@pytest.mark.parametrize(
+    ("factors", "direction"),
+    [
+        ([2.0, 2.1, 1.9], 1),
+        ([0.5, 0.45, 0.55], -1),
+        ([1.05, 1.05, 1.06], 0),  # steady, but too small to count
+        ([0.5, 2.0, 8.0], 0),  # large, but scattered
+        ([5.0], 0),  # one instance has no spread
+    ],
+)
+def test_a_ratio_of_times_within_the_noise_ranks_nothing(factors, direction):
+    rows = [
+        {"scheme": scheme, "way": "direct", "n": 2, "m": 3, "seed": seed, "seconds": seconds}
+        for seed, factor in enumerate(factors)
+        for scheme, seconds in (("naive", factor * (seed + 1)), ("epigraph", seed + 1))
+    ]
+    found = timing_tables.ratio(pd.DataFrame(rows), "scheme", "naive", "epigraph")
+    assert found.direction == direction
 
 
 def test_a_figure_has_the_same_bytes_at_every_run(tmp_path, monkeypatch):

@@ -1,14 +1,22 @@
 """The long stages' machinery: executors, resumption, and what a cell records."""
 
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pandas as pd
 import pytest
-from distributed import LocalCluster
+from omegaconf import OmegaConf
 
 from compendium.examples import random_instance
-from compendium.files import parameters
-from compendium.runs import benchmark, sweep, timings
+from compendium.files import ROOT
+from compendium.runs import stopwatch, sweep, timings
 from cvarlib import cvar
 
 TABLE = {
@@ -20,7 +28,6 @@ TABLE = {
     "settings": [{"alpha": 0.9, "epsilon": 1e-9}],
     "grid": [{"n": 2, "m": [3, 4]}, {"n": 3, "m": [3]}],
 }
-TIMES = ["seconds", "build_seconds"]
 
 
 def test_an_interrupted_sweep_keeps_its_finished_cells(tmp_path):
@@ -62,15 +69,51 @@ def test_an_executor_keeps_the_order_of_the_cells():
     assert rows == [{"x": x, "double": 2 * x} for x in range(20)]
 
 
-def test_a_dask_cluster_gives_the_serial_values(monkeypatch):
-    serial = timings.time_table(TABLE, instances=2, limit=900)
-    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
-        monkeypatch.setenv("DASK_SCHEDULER_ADDRESS", cluster.scheduler_address)
-        with timings.cluster() as executor:
-            spread = timings.time_table(TABLE, instances=2, limit=900, executor=executor)
-        assert cluster.scheduler.n_tasks == len(serial)
-    assert (serial.status == timings.DONE).all()
-    pd.testing.assert_frame_equal(serial.drop(columns=TIMES), spread.drop(columns=TIMES))
+def test_the_documented_dask_commands_give_the_serial_values(tmp_path):
+    for folder in ("compendium", "cvarlib"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for name in [".dvc/config", ".dvcignore", *(path.name for path in ROOT.glob("*.yaml"))]:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    tiny = {f"table_5_{k}": {"grid": [{"n": 2, "m": [3]}]} for k in range(1, 5)}
+    tiny |= {"table_5_2": TABLE, "timings": {"instances": 2, "limit": 900, "budget": 9000}}
+    OmegaConf.save(
+        OmegaConf.merge(OmegaConf.load(ROOT / "params.yaml"), tiny), tmp_path / "params.yaml"
+    )
+
+    manual = (ROOT / "docs" / "pipeline.md").read_text()
+    (commands,) = re.findall(r"```\n(dask scheduler.*?)```", manual, re.DOTALL)
+    with socket.create_server(("127.0.0.1", 0)) as vacant:
+        commands = commands.replace("8786", str(vacant.getsockname()[1]))
+    search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": search_path, "PYTHONPATH": str(tmp_path)}
+    with subprocess.Popen(
+        ["bash", "-ec", commands], cwd=tmp_path, env=environment, start_new_session=True
+    ) as shell:
+        try:
+            assert shell.wait(timeout=600) == 0
+        finally:
+            os.killpg(shell.pid, signal.SIGKILL)
+
+    runs, serial = tmp_path / "data" / "runs", timings.time_table(TABLE, instances=2, limit=900)
+    assert (runs / "table_5_2.machine.txt").read_text() == "a Dask cluster\n"
+    assert pd.read_csv(runs / "table_5_2.csv").value.tolist() == pytest.approx(
+        serial.value.tolist()
+    )
+
+
+def test_a_slow_cell_gets_the_instances_that_fit_its_budget(monkeypatch):
+    monkeypatch.setattr(timings, "time_one", lambda m, **_: {"status": "done", "seconds": m})
+    table = TABLE | {"schemes": [], "grid": [{"n": 2, "m": [1, 4, 7, 25]}]}
+    rows = timings.time_table(table, instances=5, limit=30, budget=20)
+    assert rows.groupby("m").seed.nunique().tolist() == [5, 5, 2, 1]
+
+
+def test_the_ceiling_of_the_timed_instances_binds():
+    row = stopwatch.time_one(
+        "embedding", "highs direct verbatim", "upper", 0.95, 1e-10, 2, 12, 0, 900
+    )
+    assert row["value"] < row["comonotone"] - 0.01
 
 
 def test_every_timed_method_finds_the_closed_form_for_two_risks():
@@ -81,12 +124,5 @@ def test_every_timed_method_finds_the_closed_form_for_two_risks():
 
 
 def test_a_series_over_its_limit_says_so_and_goes_no_further():
-    rows = timings.time_table(TABLE | {"grid": [{"n": 3, "m": [3, 4]}]}, instances=1, limit=0)
-    assert rows.status.tolist() == [timings.OVER] * 3 + [timings.NOT_RUN] * 3
-
-
-def test_the_full_benchmark_only_adds_cases():
-    settings = parameters()["benchmark"]
-    default, full = (benchmark.cells(settings | {"full": flag}) for flag in (False, True))
-    assert full[: len(default)] == default
-    assert len(full) > len(default)
+    rows = timings.time_table(TABLE | {"grid": [{"n": 3, "m": [3, 4]}]}, instances=5, limit=0)
+    assert rows.status.tolist() == [stopwatch.OVER] * 3 + [stopwatch.NOT_RUN] * 3

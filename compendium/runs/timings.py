@@ -1,92 +1,24 @@
 """Time the paper's schemes on random instances, for one of Tables 5.1 to 5.4."""
 
-import gc
 import os
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from itertools import product
+from math import inf
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from compendium.examples import random_instance
 from compendium.files import RUNS, parameters, write, write_csv
-from compendium.runs.machine import BOUNDS, hardware
+from compendium.runs.machine import hardware
+from compendium.runs.stopwatch import DONE, NOT_RUN, time_one
 from compendium.runs.sweep import Row, journal_of, sweep
-from cvarlib import SolverError
-from cvarlib.core.constraints import Constraints
-from cvarlib.lp.engine import Engine
-from cvarlib.paper import Epigraph, Route
 
-PAPER_SIZE = {"instances": 30, "limit": 900}
-DONE, OVER, NOT_RUN = "done", "over the limit", "not run"
-
-
-@dataclass
-class TimedRoute:
-    """A route that notes how long it takes to build its model."""
-
-    route: Route
-    seconds: float = 0.0
-
-    def __call__(self, constraints: Constraints, deadline: float) -> Engine:
-        started = time.monotonic()
-        engine = self.route(constraints, deadline)
-        self.seconds = time.monotonic() - started
-        return engine
-
-
-def time_one(
-    scheme: str,
-    route: str,
-    side: str,
-    alpha: float,
-    epsilon: float,
-    n: int,
-    m: int,
-    seed: int,
-    limit: float,
-) -> Row:
-    """Solve one instance. `route` is "auto", or a `Route` as in "highs direct sparse"."""
-    _warm_up()
-    options: dict[str, Any] = {"time_limit": limit, "progress": False}
-    timed = None
-    if route != "auto":
-        solver, interface, form = route.split()
-        timed = TimedRoute(Route(solver, interface, form))
-        options["method"] = Epigraph(epsilon=epsilon) if scheme == "epigraph" else scheme
-        options["solver"] = timed.route if scheme == "embedding" else timed
-    try:
-        bound = BOUNDS[side](random_instance(n, m, seed), alpha, max(epsilon, 1e-7), **options)
-    except (SolverError, ValueError) as error:
-        if "licence" not in str(error) and "memory" not in str(error):
-            raise
-        return {"status": "no licence" if isinstance(error, SolverError) else "out of memory"}
-    if bound.seconds >= limit:
-        return {"status": OVER}
-    bound.verify()
-    return {
-        "status": DONE,
-        "value": bound.value,
-        "certified": bound.certified,
-        "lp_count": bound.lp_count,
-        "seconds": round(bound.seconds, 4),
-        "build_seconds": round(timed.seconds, 4) if timed and timed.seconds else None,
-    }
-
-
-@cache
-def _warm_up() -> None:
-    """Keep out of the timings the loading of solvers, and the collector's walks through them."""
-    for route in (Route("clarabel", "cvx"), Route("highs", "cvx")):
-        BOUNDS["lower"](random_instance(2, 2, 0), 0.5, method="naive", solver=route)
-    gc.freeze()
+PAPER_SIZE = {"instances": 30, "limit": 900, "budget": inf}
 
 
 def series(table: dict[str, Any], *, gurobi: bool) -> list[Row]:
@@ -105,24 +37,40 @@ def time_table(
     table: dict[str, Any],
     instances: int,
     limit: float,
+    budget: float = inf,
     *,
     gurobi: bool = False,
     executor: Executor | None = None,
     journal: Path | None = None,
 ) -> pd.DataFrame:
-    """Time each series on ever larger grids, until one of them defeats it."""
+    """Time each series on ever larger grids, until an instance does not finish in `limit`."""
+    run = partial(sweep, time_one, executor=executor, journal=journal)
     rows: list[Row] = []
     for sizes in table["grid"]:
         going, given_up = series(table, gurobi=gurobi), list[Row]()
         for m in sorted(sizes["m"]):
-            draws = [{"n": sizes["n"], "m": m, "seed": s, "limit": limit} for s in range(instances)]
-            rows += [one | draw | {"status": NOT_RUN} for one, draw in product(given_up, draws)]
-            timed = sweep(time_one, [a | b for a, b in product(going, draws)], executor, journal)
+            size = {"n": sizes["n"], "m": m, "seed": 0, "limit": limit}
+            rows += [one | size | {"status": NOT_RUN} for one in given_up]
+            timed = _time_cells([one | size for one in going], instances, budget, run)
             failed = [row for row in timed if row["status"] != DONE]
             given_up += [one for one in going if any(one.items() <= row.items() for row in failed)]
             going = [one for one in going if one not in given_up]
             rows += timed
     return pd.DataFrame(rows)
+
+
+def _time_cells(
+    cells: list[Row], instances: int, budget: float, run: Callable[[list[Row]], list[Row]]
+) -> list[Row]:
+    """Time each cell's first instance. Its time decides how many fit into `budget` seconds."""
+    firsts = run(cells)
+    others = [
+        cell | {"seed": seed}
+        for cell, first in zip(cells, firsts, strict=True)
+        for seed in range(1, instances)
+        if first["status"] == DONE and (seed + 1) * first["seconds"] <= budget
+    ]
+    return firsts + run(others)
 
 
 @contextmanager
