@@ -25,6 +25,10 @@ def execute(source: Path, target: Path, chosen: dict[str, Any]) -> None:
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
     notebook.metadata["language_info"] = {"name": "python"}
     for number, cell in enumerate(notebook.cells):
+        # Progress lines and warnings depend on the machine, so they go to the terminal.
+        for output in [one for one in cell.get("outputs", []) if one.get("name") == "stderr"]:
+            print(output.text, file=sys.stderr)
+            cell.outputs.remove(output)
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
     write(target, nbformat.writes(notebook) + "\n")

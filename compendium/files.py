@@ -23,5 +23,7 @@ def write(path: Path, content: str | bytes) -> None:
         file.write(content.encode() if isinstance(content, str) else content)
 
 
-def write_csv(path: Path, table: pd.DataFrame, digits: int = 12) -> None:
-    write(path, table.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n"))
+def write_csv(path: Path, table: pd.DataFrame, digits: int | None = 12) -> None:
+    """With `digits` None nothing is rounded, so that the end of a bracket stays a bound."""
+    float_format = f"%.{digits}g" if digits else None
+    write(path, table.to_csv(index=False, float_format=float_format, lineterminator="\n"))

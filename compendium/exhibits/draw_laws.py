@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import LogNorm
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
-from compendium.exhibits.outputs import GREY, panels
+from compendium.exhibits.outputs import GREY, outwards, panels
 from cvarlib import Problem
 from cvarlib.core.grid import Array
 
@@ -34,35 +36,42 @@ def tails(problem: Problem, alpha: float, laws: dict[str, Array]) -> Figure:
 
 
 def pair_densities(densities: pd.DataFrame, values: dict[str, float]) -> Figure:
-    """Draw the joint law of Miami and Houston under each bound, relative to independence."""
+    """Draw the joint law of Miami and Houston under each bound. White is independence."""
     figure, row = panels(2, height=3.1)
-    scale = LogNorm(0.1, densities.shape[1], clip=True)
+    ticks = {1 / 4: "¼ or less", 1 / 2: "½", 1: "1", 2: "2", 4: "4 or more"}
+    colours = ListedColormap(colormaps["RdBu_r"](np.linspace(0.12, 0.88, 256)))
+    scale = LogNorm(min(ticks), max(ticks))
     for axes, (side, value) in zip(row, values.items(), strict=True):
-        density = np.maximum(densities.loc[side].to_numpy().T, 0.1)
-        image = axes.imshow(density, "Blues", scale, origin="lower", extent=(0, 1, 0, 1))
+        density = densities.loc[side].to_numpy().T.clip(min(ticks), max(ticks))
+        image = axes.imshow(density, colours, scale, origin="lower", extent=(0, 1, 0, 1))
         axes.set_title(f"{side.capitalize()} bound: USD {value / MILLION:.2f} million")
         axes.set(xlabel="Miami (probability level)", ylabel="Houston (probability level)")
         axes.spines[:].set_visible(True)
-    figure.colorbar(image, ax=row, extend="min", label="mass relative to independence", format="%g")
+    bar = figure.colorbar(image, ax=row, shrink=0.85, label="mass relative to independence")
+    bar.set_ticks(list(ticks), labels=list(ticks.values()))
+    bar.ax.yaxis.set_minor_locator(NullLocator())
     return figure
 
 
-def convergence(bounds: pd.DataFrame) -> Figure:
-    """Draw both bounds against m under each rule, and how far the midpoint rule falls short."""
-    figure, (left, right) = panels(2, height=2.9)
+def convergence(bounds: pd.DataFrame, true: pd.Series) -> Figure:
+    """Draw both bounds against m under each rule, with the true brackets if alpha is the same."""
+    figure, row = panels(2, height=3.0)
     values = bounds.pivot(index="m", columns=["side", "rule"], values="value") / MILLION
-    for side, colour, marker in (("upper", "C1", "^"), ("lower", "C0", "v")):
-        means, midpoints = values[side, "mean"], values[side, "midpoint"]
-        left.plot(means, marker + "-", color=colour, label=f"{side}, bin means")
-        left.plot(midpoints, marker + "--", color=colour, mfc="white", label=f"{side}, midpoints")
-        right.plot(100 * (1 - midpoints / means), marker + "-", color=colour, label=f"{side} bound")
-    left.set(title="(a) The bounds", ylabel="CVaR (USD million)")
-    right.set(title="(b) What midpoints understate", ylabel="shortfall against bin means (%)")
-    right.set_ylim(bottom=0)
-    for axes in (left, right):
-        axes.set(xscale="log", xlabel="atoms a risk, $m$")
+    for axes, side in zip(row, ("lower", "upper"), strict=True):
+        midpoints = values[side, "midpoint"]
+        axes.plot(midpoints, "o-", label="grid of midpoints, as in the paper")
+        axes.plot(values[side, "mean"], "s--", color=GREY, mfc="white", label="grid of bin means")
+        last = midpoints.index[-1], midpoints.iloc[-1]
+        axes.annotate(f"{last[1]:.1f}", last, (0, -13), textcoords="offset points", ha="center")
+        if true.alpha == bounds.alpha[0]:
+            low, high = true[[f"{side}_from", f"{side}_to"]] / MILLION
+            axes.axhspan(low, high, color="C1", label="the Pareto risks themselves")
+            text = outwards((low, high), 2)
+            axes.annotate(text, (last[0], high), (0, 4), textcoords="offset points", ha="right")
+        axes.set(title=f"{side.capitalize()} bound", ylabel="CVaR (USD million)")
+        axes.set(xscale="log", xlabel="atoms per risk, $m$")
         axes.set_xticks(values.index, map(str, values.index))
         axes.minorticks_off()
-        axes.grid(axis="y", color=GREY, alpha=0.2)
-        axes.legend()
+        axes.margins(0.07, 0.12)
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure

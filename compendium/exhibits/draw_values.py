@@ -1,4 +1,4 @@
-"""Figures of value functions. Every curve is computed, by one LP a point."""
+"""Figures of value functions. Every curve is computed, by one LP per point."""
 
 from fractions import Fraction
 
@@ -61,7 +61,7 @@ def cross_overs(cases: dict[str, tuple[exact.ExactProblem, Fraction]]) -> Figure
 
 def tangents(problem: Problem, alpha: float) -> Figure:
     """Draw the epigraph scheme's first tangents, numbered in the order of its LPs."""
-    figure, (axes,) = panels()
+    figure, (axes,) = panels(height=3.2)
     span = problem.totals.min(), problem.totals.max()
     _curve(axes, problem, alpha, span)
     trace = Epigraph().trace(problem, alpha)[:4]
@@ -70,8 +70,11 @@ def tangents(problem: Problem, alpha: float) -> Figure:
         axes.axline((t, value), slope=slope, color="C1", lw=0.8, ls="--", label=label)
         axes.plot(t, value, "s", color="C1")
         axes.annotate(str(number), (t, value), (0, 6), textcoords="offset points", ha="center")
-    axes.margins(0.06, 0.2)
-    axes.legend(loc="upper center")
+    (left, on_left, slope), _, (meet, on_meet, _) = trace[:3]
+    lowest, highest = on_left + slope * (meet - left), trace[:, 1].max()
+    axes.plot([meet, meet], [lowest, on_meet], ":", color=GREY, linewidth=0.8)
+    axes.set_ylim(lowest - 0.08 * (highest - lowest), highest + 0.15 * (highest - lowest))
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 

@@ -1,6 +1,7 @@
 """Write a notebook's tables and figures, in one style and with the same bytes at every run."""
 
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from io import BytesIO
 from pathlib import Path
 
@@ -41,6 +42,20 @@ class Outputs:
             write(self._folder / "figures" / f"{name}.{kind}", _render(figure, kind, dpi=250))
         width = round(110 * figure.get_figwidth())
         return Image(_render(figure, "png", dpi=160), width=width, alt=name.replace("_", " "))
+
+
+def outwards(bracket: Sequence[float], decimals: int = 0) -> str:
+    """Print a bracket, rounded so that it still holds whatever it held.
+
+    >>> outwards((1234.567, 1234.571), 2)
+    '1,234.56 to 1,234.58'
+    """
+    step = Decimal(10) ** -decimals
+    low, high = (
+        Decimal(end).quantize(step, way)
+        for end, way in zip(bracket, (ROUND_FLOOR, ROUND_CEILING), strict=True)
+    )
+    return f"{low:,} to {high:,}"
 
 
 def panels(count: int = 1, height: float = 2.7) -> tuple[Figure, Sequence[Axes]]:

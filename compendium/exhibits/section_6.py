@@ -31,7 +31,7 @@ PRINTED_ROWS = [
 
 
 def values(m: int) -> list[list[int]]:
-    """Return Table 6.1, cut to m values a risk. Each total then spells out its cell."""
+    """Return Table 6.1, cut to m values per risk. Each total then spells out its cell."""
     return [[unit * digit for digit in range(m)] for unit in (100, 10, 1)]
 
 

@@ -9,6 +9,20 @@ from cvarlib.paper import Epigraph, value_function
 
 # Quoted from Section 5.2.
 PRINTED_SCALES = 7.92e6, 1.11e7, 7.36e6
+# Quoted from runs of the script in the GitHub repository yzinchenko/CVaR: the hurricane lower
+# bound in USD for each m, its tolerance, and its answer for {0, 3, 7}, {0, 3, 4} and {0, 3, 7}.
+SCRIPT = {6: 28_886_666.88, 8: 30_554_913.02, 10: 31_879_520.61}
+SCRIPT_TOLERANCE = 10
+SCRIPT_ON_SMALL_RISKS = 14.5185
+
+
+def authors_script() -> pd.DataFrame:
+    """Set the script's results beside the certified lower bounds, in whole dollars."""
+    ours = [cvarlib.lower_bound(hurricane(m), 0.8, 5e-9, progress=False).value for m in SCRIPT]
+    table = pd.DataFrame({"the script (quoted)": SCRIPT.values(), "ours": ours}, list(SCRIPT))
+    table["excess"] = table["the script (quoted)"] - table.ours
+    table = table.rename_axis("m").round().astype(int)
+    return table.assign(**{"within its tolerance": table.excess.abs() <= SCRIPT_TOLERANCE})
 
 
 def min_or_max(m: int) -> pd.DataFrame:
@@ -53,7 +67,7 @@ def epigraph_slips(problem: cvarlib.Problem, alpha: float) -> pd.DataFrame:
     figures = {
         "share of the interval that the first tangent step keeps": kept / (right - left),
         "height at which the tangents meet": on_left + slope * (meet - left),
-        "the minimum": cvarlib.lower_bound(problem, alpha).value,
+        "the minimum": cvarlib.lower_bound(problem, alpha, progress=False).value,
         "lesser value at the ends": min(on_left, on_right),
         "alpha / (1 - alpha)": alpha / (1 - alpha),
         "slope beyond the greatest total": beyond[1] - beyond[0],

@@ -45,14 +45,11 @@ def lp_counts(sizes: Sizes, instances: int, alpha: float, epsilon: float) -> pd.
     rows = []
     for size, problem in _instances(sizes, instances):
         naive = cvarlib.lower_bound(problem, alpha, method="naive", progress=False)
-        certified = cvarlib.lower_bound(problem, alpha, epsilon, progress=False)
-        counts = {step: len(Epigraph(step, epsilon).trace(problem, alpha)) for step in STEPS}
+        counts = {
+            f"{step} steps": len(Epigraph(step, epsilon).trace(problem, alpha)) for step in STEPS
+        }
         limit = np.log2(alpha * np.ptp(problem.totals) / (1 - alpha) / epsilon)
-        rows.append(
-            size
-            | {"naive": naive.lp_count, **counts}
-            | {"halving limit": limit, "certified": certified.lp_count}
-        )
+        rows.append(size | {"naive": naive.lp_count, **counts, "limit for halving": limit})
     return pd.DataFrame(rows).groupby(["n", "m"]).mean().round(1)
 
 
@@ -101,25 +98,15 @@ def matrix_sizes(sizes: Sizes) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index(["n", "m"])
 
 
-def non_zeros(n: int, m: int) -> dict[str, int]:
-    """Return the exact counts. The verbatim one adds the slacks, the marginals and the total.
-
-    >>> non_zeros(2, 2)
-    {'verbatim': 38, 'sparse': 13}
-    """
-    return {
-        "verbatim": 2 * (m * (m + 1) // 2) ** n + (n + 3) * m**n,
-        "sparse": (2 * m - 1) ** n + m**n,
-    }
-
-
 def upper_agreement(sizes: Sizes, instances: int, alpha: float) -> pd.DataFrame:
     """Compare the methods for the upper bound under a band, where no closed form gives it."""
     rows = []
     for size, positive in _instances(sizes, instances):
         problem = cvarlib.Problem(positive.marginals, *cvarlib.band(cvarlib.independence, 0.05))
         methods = Epigraph(epsilon=1e-10), "embedding", "auto"
-        bounds = [cvarlib.upper_bound(problem, alpha, 1e-8, method=one) for one in methods]
+        bounds = [
+            cvarlib.upper_bound(problem, alpha, 1e-8, method=one, progress=False) for one in methods
+        ]
         values = [bound.value for bound in bounds]
         verdicts = {
             "instances": True,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from IPython.display import Markdown
+from pandas.api.types import is_numeric_dtype
 from scipy import stats
 
 from compendium.files import ROOT, RUNS
@@ -45,7 +46,8 @@ def layout(runs: pd.DataFrame, rows: list[str], across: str) -> pd.DataFrame:
     """Summarise the instances of each cell, with the paper's row under ours."""
     keys = [*rows, "source", across]
     cells = pd.Series({key: _cell(instances) for key, instances in runs.groupby(keys)})
-    return cells.rename_axis(keys).unstack(across)[runs[across].unique()].fillna("")
+    table = cells.rename_axis(keys).unstack(across).fillna("")
+    return table if is_numeric_dtype(runs[across]) else table[runs[across].unique()]
 
 
 def _cell(instances: pd.DataFrame) -> str:
@@ -103,7 +105,7 @@ def compare(runs: pd.DataFrame, column: str, pairs: dict[str, tuple[object, ...]
     rows = []
     for name, pair in pairs.items():
         found = ratio(ours, column, *pair)
-        reading = {1: "slower", 0: "within the noise", -1: "faster"}[found.direction]
+        reading = {1: "slower", 0: "no clear difference", -1: "faster"}[found.direction]
         rows.append((name, str(found), reading, f"{ratio(quoted, column, *pair).mean:.2f}"))
     columns = ["comparison", OURS, "reading", "from the paper's table"]
     return pd.DataFrame(rows, columns=columns).set_index("comparison")
