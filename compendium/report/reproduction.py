@@ -8,21 +8,22 @@ from compendium.files import ROOT, write, write_csv
 from compendium.report import numerics, theory
 from compendium.report.claim import table
 
-SECTIONS = (
-    theory.value_function,
-    theory.schemes,
-    theory.upper_bound,
-    numerics.matrices,
-    numerics.timings,
-    numerics.hurricane_inputs,
-    numerics.hurricane_bound,
-    theory.two_risks,
-    theory.counterexamples,
-)
+SECTIONS = {
+    "Section 5.2: the hurricane example": (numerics.hurricane_bound, numerics.hurricane_inputs),
+    "Section 3: the lower bound": (theory.value_function, theory.schemes),
+    "Section 4: the upper bound": (theory.upper_bound,),
+    "Section 5: formulations and times": (numerics.matrices, numerics.timings),
+    "Section 6: orderings": (theory.two_risks, theory.counterexamples),
+}
 
 
 def claims() -> pd.DataFrame:
-    return pd.DataFrame(claim for section in SECTIONS for claim in section())
+    return pd.DataFrame(
+        claim._asdict() | {"section": section}
+        for section, parts in SECTIONS.items()
+        for part in parts
+        for claim in part()
+    )
 
 
 def metrics(judged: pd.DataFrame) -> dict[str, object]:
@@ -31,6 +32,7 @@ def metrics(judged: pd.DataFrame) -> dict[str, object]:
     misses = table("errata_misses").query("n > 2").groupby("scheme")[["runs", "missed"]].sum()
     return {
         "hurricane": hurricane.to_dict("index"),
+        "true_hurricane": table("runs/hurricane_true").iloc[0].to_dict(),
         "misses": misses.to_dict("index"),
         "claims": judged.verdict.value_counts().to_dict(),
     }

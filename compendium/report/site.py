@@ -1,73 +1,85 @@
-"""Turn the executed notebooks into pages with nbconvert. They load nothing from the network."""
+"""Build report/: the findings, the notebooks and the docs, laid out as in the repository."""
 
 import re
-from html import escape
+from os.path import relpath
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import nbformat
-import pandas as pd
-from jinja2 import Environment, FileSystemLoader, pass_context
-from latex2mathml.converter import convert
-from nbconvert import HTMLExporter
-from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pygments.formatters import HtmlFormatter
 
 from compendium.files import ROOT, write
+from compendium.report import markup
+from compendium.report.findings import findings
 
 HERE = Path(__file__).parent
-TEMPLATES = Environment(loader=FileSystemLoader(HERE), autoescape=True)
+TEMPLATES = Environment(loader=FileSystemLoader(HERE), autoescape=True, undefined=StrictUndefined)
+# A relative address in a link or a picture, up to its fragment.
+LINK = re.compile(r'(<(?:a|img) [^>]*?(?:href|src)=")(?![a-z]+:)([^"#]+)')
 
 
-class OfflineRenderer(IPythonRenderer):
-    """Write formulas as MathML, which browsers draw by themselves, and link page to page."""
+class Page(NamedTuple):
+    """`path` is relative to the site."""
 
-    def inline_math(self, body: str) -> str:
-        return convert(body)
-
-    def block_math(self, body: str) -> str:
-        return convert(body, display="block")
-
-    def link(self, text: str, url: str, title: str | None = None) -> str:
-        return super().link(text, re.sub(r"\.ipynb$", ".html", url), title)
-
-    def heading(self, text: str, level: int, **attributes: Any) -> str:
-        return f'<h{level} id="{escape(text.lower().replace(" ", "-"))}">{text}</h{level}>\n'
+    path: Path
+    title: str
+    body: str
 
 
-class OfflineExporter(HTMLExporter):
-    @pass_context
-    def markdown2html(self, context: Any, source: str) -> str:
-        return MarkdownWithMath(renderer=OfflineRenderer(escape=False)).render(source)
-
-
-def main() -> None:
-    paths = sorted((ROOT / "notebooks").glob("*.ipynb"))
-    executed = ROOT / "build" / "notebooks"
-    notebooks = {path.stem: nbformat.read(executed / path.name, 4) for path in paths}
-    titles = {
-        name: nb.cells[0].source.splitlines()[0].lstrip("# ") for name, nb in notebooks.items()
+def build(notebooks: Path, site: Path) -> None:
+    """Write the site, from the folder of executed `notebooks`."""
+    names = sorted(path.name for path in ROOT.glob("notebooks/*.ipynb"))
+    menu = {
+        "Notebooks": [_notebook(notebooks / name) for name in names],
+        "Manual": [
+            _document(path) for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+        ],
     }
-    exporter = OfflineExporter(
-        template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True
-    )
-    for name, notebook in notebooks.items():
-        # The cell that papermill put after the defaults holds the parameters that were used.
-        notebook.cells = [
-            c for c in notebook.cells if "parameters" not in c.metadata.get("tags", ())
-        ]
-        body, _ = exporter.from_notebook_node(notebook)
-        _write_page(name, "page.html", titles=titles, title=titles[name], body=body)
-    claims = pd.read_csv(ROOT / "data" / "reproduction.csv", dtype={"paper": str, "ours": str})
-    _write_page("index", "index.html", titles=titles, title="What was reproduced", claims=claims)
+    front = TEMPLATES.get_template("index.html").render(notebooks=menu["Notebooks"], **findings())
+    pages = [Page(Path("index.html"), "Findings", front), *menu["Notebooks"], *menu["Manual"]]
+    for page in pages:
+        linked = page._replace(body=_link(page, {each.path for each in pages}, site))
+        top = relpath(".", page.path.parent)
+        write(
+            site / page.path,
+            TEMPLATES.get_template("page.html").render(page=linked, menu=menu, top=top),
+        )
     code_style = HtmlFormatter(style="friendly", nobackground=True).get_style_defs(".highlight")
-    write(ROOT / "report" / "style.css", (HERE / "style.css").read_text() + code_style)
+    write(site / "style.css", (HERE / "style.css").read_text() + code_style)
 
 
-def _write_page(name: str, template: str, **content: object) -> None:
-    page = TEMPLATES.get_template(template).render(current=name, **content)
-    write(ROOT / "report" / f"{name}.html", page)
+def _notebook(path: Path) -> Page:
+    notebook = nbformat.read(path, 4)
+    place = Path("notebooks", path.name).with_suffix(".html")
+    return Page(place, _title(notebook.cells[0].source), markup.from_notebook(notebook))
+
+
+def _document(path: Path) -> Page:
+    source, place = path.read_text(encoding="utf-8"), path.relative_to(ROOT).with_suffix(".html")
+    return Page(place, _title(source), markup.from_markdown(source))
+
+
+def _title(source: str) -> str:
+    return source.partition("\n")[0].lstrip("# ").replace("`", "")
+
+
+def _link(page: Page, pages: set[Path], site: Path) -> str:
+    """Point links at pages where there are any, and copy the other linked files into the site."""
+
+    def address(link: re.Match[str]) -> str:
+        target = Path(relpath(ROOT / page.path.parent / link[2], ROOT))
+        if (ROOT / target).is_dir():
+            inside = sorted(path for path in pages if path.parent == target)
+            target = inside[0] if inside else Path("..", target)
+        elif target.with_suffix(".html") in pages:
+            target = target.with_suffix(".html")
+        elif (ROOT / target).is_file() and ".." not in target.parts:
+            write(site / target, (ROOT / target).read_bytes())
+        return link[1] + relpath(site / target, site / page.path.parent)
+
+    return LINK.sub(address, page.body)
 
 
 if __name__ == "__main__":
-    main()
+    build(ROOT / "build" / "notebooks", ROOT / "report")

@@ -1,0 +1,50 @@
+"""Markdown and notebooks as HTML that needs no network: formulas become MathML."""
+
+import re
+from html import unescape
+from typing import Any
+
+from jinja2 import pass_context
+from latex2mathml.converter import convert
+from nbconvert import HTMLExporter
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from nbformat import NotebookNode
+
+
+class OfflineRenderer(IPythonRenderer):
+    def inline_math(self, body: str) -> str:
+        return convert(body)
+
+    def block_math(self, body: str) -> str:
+        return f'<span class="formula">{convert(body, display="block")}</span>'
+
+    def heading(self, text: str, level: int, **attributes: Any) -> str:
+        """Name the heading as GitHub does, so that one link works in both places."""
+        words = unescape(re.sub(r"<[^>]*>", "", text)).lower()
+        name = re.sub(r"[^\w\- ]", "", words).replace(" ", "-")
+        return f'<h{level} id="{name}">{text}</h{level}>\n'
+
+
+class OfflineExporter(HTMLExporter):
+    @pass_context
+    def markdown2html(self, context: Any, source: str) -> str:
+        return from_markdown(source)
+
+
+def from_markdown(source: str) -> str:
+    html = MarkdownWithMath(renderer=OfflineRenderer(escape=True)).render(source)
+    return html.replace("<table>", '<div class="wide"><table>').replace(
+        "</table>", "</table></div>"
+    )
+
+
+def from_notebook(notebook: NotebookNode) -> str:
+    """If papermill passed parameters, its cell stands in for the defaults."""
+    tags = [cell.metadata.get("tags", ()) for cell in notebook.cells]
+    if any("injected-parameters" in each for each in tags):
+        cells = zip(notebook.cells, tags, strict=True)
+        notebook.cells = [cell for cell, each in cells if "parameters" not in each]
+    exporter = OfflineExporter(
+        template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True
+    )
+    return exporter.from_notebook_node(notebook)[0]
