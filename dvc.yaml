@@ -1,25 +1,22 @@
-# docs/pipeline.md explains the stages. Outputs are small and live in git, so DVC caches none.
+# docs/pipeline.md explains the stages. Outputs live in git or in build/, so DVC caches none.
 stages:
   # The long stages.
 
   solve_hurricane:
     cmd: python -m compendium.runs.hurricane
-    params: [hurricane]
+    params: [hurricane, true_hurricane]
     deps:
-      - cvarlib/__init__.py
-      - cvarlib/bounds.py
-      - cvarlib/copulas
-      - cvarlib/core
-      - cvarlib/proofs
-      - cvarlib/lp
-      - cvarlib/search
+      - cvarlib
       - compendium/examples.py
       - compendium/files.py
+      - compendium/runs/hurricane.py
       - compendium/runs/machine.py
       - compendium/runs/sweep.py
-      - compendium/runs/hurricane.py
     outs:
       - data/runs/hurricane.csv: &plain {cache: false}
+      - data/runs/hurricane_true.csv: *plain
+      - data/runs/hurricane_lower.npz: *plain
+      - data/runs/hurricane_true.npz: *plain
       - data/runs/hurricane_laws.csv: *plain
       - data/runs/hurricane.machine.txt: *plain
 
@@ -27,19 +24,12 @@ stages:
     cmd: python -m compendium.runs.benchmark
     params: [benchmark]
     deps:
-      - cvarlib/__init__.py
-      - cvarlib/bounds.py
-      - cvarlib/copulas
-      - cvarlib/core
-      - cvarlib/proofs
-      - cvarlib/lp
-      - cvarlib/paper
-      - cvarlib/search
+      - cvarlib
       - compendium/examples.py
       - compendium/files.py
+      - compendium/runs/benchmark.py
       - compendium/runs/machine.py
       - compendium/runs/sweep.py
-      - compendium/runs/benchmark.py
     outs:
       - data/runs/benchmark.csv: *plain
       - data/runs/benchmark.machine.txt: *plain
@@ -54,18 +44,39 @@ stages:
         - cvarlib/bounds.py
         - cvarlib/copulas
         - cvarlib/core
-        - cvarlib/proofs
         - cvarlib/lp
         - cvarlib/paper
+        - cvarlib/proofs
         - cvarlib/search
+        - cvarlib/portfolio/__init__.py
         - compendium/examples.py
         - compendium/files.py
         - compendium/runs/machine.py
+        - compendium/runs/stopwatch.py
         - compendium/runs/sweep.py
         - compendium/runs/timings.py
       outs:
         - data/runs/${item}.csv: *plain
         - data/runs/${item}.machine.txt: *plain
+
+  # The saved headline, checked with no solver.
+
+  verify_hurricane:
+    cmd: python -m compendium.runs.verify
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/files.py
+      - compendium/runs/hurricane.py
+      - compendium/runs/machine.py
+      - compendium/runs/sweep.py
+      - compendium/runs/verify.py
+      - data/runs/hurricane.csv
+      - data/runs/hurricane_true.csv
+      - data/runs/hurricane_lower.npz
+      - data/runs/hurricane_true.npz
+    outs:
+      - build/verified.txt: *plain
 
   # The notebooks.
 
@@ -97,6 +108,7 @@ stages:
       - compendium/files.py
       - compendium/runs
       - notebooks/02_naive_against_epigraph.ipynb
+      - data/quoted_times.csv
       - data/runs/table_5_2.csv
       - data/runs/table_5_2.machine.txt
       - data/runs/table_5_3.csv
@@ -126,15 +138,16 @@ stages:
       - compendium/files.py
       - compendium/runs
       - notebooks/03_cvx_against_direct.ipynb
+      - data/quoted_times.csv
       - data/runs/table_5_1.csv
       - data/runs/table_5_1.machine.txt
     outs:
       - build/notebooks/03_cvx_against_direct.ipynb: *plain
       - data/table_5_1.csv: *plain
-      - data/table_5_1_build.csv: *plain
-      - data/table_5_1_solve.csv: *plain
       - data/non_zeros.csv: *plain
       - data/non_zeros_hurricane.csv: *plain
+      - figures/matrices.png: *plain
+      - figures/matrices.pdf: *plain
       - figures/table_5_1_build_and_solve.png: *plain
       - figures/table_5_1_build_and_solve.pdf: *plain
 
@@ -149,6 +162,7 @@ stages:
       - compendium/files.py
       - compendium/runs
       - notebooks/04_upper_bound.ipynb
+      - data/quoted_times.csv
       - data/runs/table_5_4.csv
       - data/runs/table_5_4.machine.txt
     outs:
@@ -173,10 +187,13 @@ stages:
       - notebooks/05_hurricane.ipynb
       - data/runs/hurricane.csv
       - data/runs/hurricane_laws.csv
+      - data/runs/hurricane_lower.npz
+      - data/runs/hurricane_true.csv
     outs:
       - build/notebooks/05_hurricane.ipynb: *plain
       - data/hurricane_risks.csv: *plain
       - data/hurricane.csv: *plain
+      - data/hurricane_threshold.csv: *plain
       - data/hurricane_convergence.csv: *plain
       - figures/hurricane_laws.png: *plain
       - figures/hurricane_laws.pdf: *plain
@@ -228,11 +245,11 @@ stages:
       - data/errata_coins.csv: *plain
       - data/errata_proof_step.csv: *plain
       - data/errata_trap.csv: *plain
+      - data/errata_authors_script.csv: *plain
       - data/errata_misses.csv: *plain
       - data/errata_misses_band.csv: *plain
       - data/errata_table_6_4.csv: *plain
       - data/errata_concordant_pair.csv: *plain
-      - data/errata_concordant_cvar.csv: *plain
       - data/errata_min_or_max.csv: *plain
       - data/errata_level_and_scales.csv: *plain
       - data/errata_section_3_4_2.csv: *plain
@@ -255,6 +272,7 @@ stages:
       - data/runs/benchmark.machine.txt
     outs:
       - build/notebooks/08_benchmark.ipynb: *plain
+      - data/benchmark_growth.csv: *plain
       - data/benchmark_baseline.csv: *plain
       - data/benchmark.csv: *plain
       - figures/benchmark.png: *plain
@@ -282,8 +300,12 @@ stages:
   reproduction:
     cmd: python -m compendium.report.reproduction
     deps:
+      - cvarlib
+      - compendium/examples.py
       - compendium/exhibits
+      - compendium/files.py
       - compendium/report
+      - compendium/runs
       - data/counterexample_search.csv
       - data/crossings.csv
       - data/errata_coins.csv
@@ -292,13 +314,16 @@ stages:
       - data/errata_section_3_4_2.csv
       - data/errata_trap.csv
       - data/hurricane_risks.csv
+      - data/hurricane_threshold.csv
       - data/law_recovery.csv
       - data/lp_counts.csv
       - data/mixed_differences.csv
       - data/non_zeros.csv
       - data/non_zeros_hurricane.csv
+      - data/quoted_times.csv
       - data/runs/benchmark.csv
       - data/runs/hurricane.csv
+      - data/runs/hurricane_true.csv
       - data/runs/table_5_1.csv
       - data/runs/table_5_2.csv
       - data/runs/table_5_3.csv
@@ -318,8 +343,25 @@ stages:
   report:
     cmd: python -m compendium.report.site
     deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/exhibits
+      - compendium/files.py
       - compendium/report
+      - compendium/runs
+      - CITATION.cff
+      - LICENSE
+      - README.md
+      - docs
+      - examples
+      - figures
+      - data/errata_authors_script.csv
+      - data/errata_misses.csv
       - data/reproduction.csv
+      - data/runs/hurricane.csv
+      - data/runs/hurricane_true.csv
+      - data/runs/hurricane.machine.txt
+      - build/verified.txt
       - build/notebooks/01_tour.ipynb
       - build/notebooks/02_naive_against_epigraph.ipynb
       - build/notebooks/03_cvx_against_direct.ipynb

@@ -28,6 +28,9 @@ hurricane:
   study_m: [5, 10, 20, 30, 50]
   study_rtol: 1.0e-3
 
+# The same example with no grid. The limit is in seconds, for each bound.
+true_hurricane: {rtol: 5.0e-4, time_limit: 170}
+
 benchmark:
   full: false # true adds full_cases
   baseline_limit: 260 # seconds
@@ -50,8 +53,9 @@ benchmark:
 timings:
   paper_size: false # true takes the paper's 30 instances and 15-minute limit
   gurobi: false # true adds gurobi_routes; its licence may forbid you to publish their times
-  instances: 2
-  limit: 6 # seconds
+  instances: 5
+  limit: 30 # seconds for one instance
+  budget: 20 # seconds for one cell; a slow cell gets fewer instances
 
 # A route is a solver, an interface and a formulation. `certified` adds the default method.
 table_5_1:
@@ -84,9 +88,9 @@ table_5_2:
 table_5_3:
   side: lower
   schemes: [epigraph]
-  routes: [highs direct sparse]
+  routes: [highs direct verbatim]
   gurobi_routes: [gurobi direct verbatim]
-  certified: true
+  certified: false
   settings:
     - {alpha: 0.1, epsilon: 1.0e-5}
     - {alpha: 0.9, epsilon: 1.0e-5}
@@ -101,7 +105,7 @@ table_5_3:
 table_5_4:
   side: upper
   schemes: [epigraph, embedding]
-  routes: [highs direct verbatim, highs direct sparse]
+  routes: [highs direct verbatim]
   gurobi_routes: [gurobi direct verbatim]
   certified: false
   settings: [{alpha: 0.95, epsilon: 1.0e-10}]

@@ -4,16 +4,17 @@ notebooks:
   04_upper_bound: {instances: 2}
   05_hurricane: {small_m: 4}
   06_counterexamples: {trials: 10}
-  07_errata: {instances: 2}
+  07_errata: {instances: 4}
   08_benchmark: {small_m: 6}
   09_your_own_data: {atoms: 6}
 hurricane: {m: 12, study_m: [4, 8]}
+true_hurricane: {rtol: 0.03}
 benchmark:
   cases:
     - {example: hurricane, side: lower, m: [6, 10], rtol: 1.0e-6, baseline: true}
     - {example: hurricane, side: upper, m: [6, 10], rtol: 1.0e-4}
     - {example: clayton, n: 4, m: [5], rtol: 1.0e-4}
-timings: {instances: 1}
+timings: {instances: 2}
 table_5_1: {grid: [{n: 2, m: [2, 4]}, {n: 3, m: [3]}]}
 table_5_2: {grid: [{n: 2, m: [3, 6]}, {n: 3, m: [3, 6]}]}
 table_5_3: {grid: [{n: 2, m: [6]}, {n: 3, m: [4]}]}

@@ -1,18 +1,25 @@
-"""Solve the example of Section 5.2, on the paper's grid and on coarser ones."""
+"""Solve the example of Section 5.2: on the paper's grid, on coarser ones, and with no grid."""
 
 import time
 from concurrent.futures import Executor
+from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from compendium.examples import hurricane
+import cvarlib
+from compendium.examples import hurricane, hurricane_risks
 from compendium.files import RUNS, parameters, write, write_csv
-from compendium.runs.machine import BOUNDS, describe, fresh_processes, hardware
+from compendium.runs.machine import BOUNDS, describe, fresh_processes, hardware, peak_mb
 from compendium.runs.sweep import Row, journal_of, sweep
+from cvarlib.portfolio.storage import Saved, save
+
+# The saved laws and certificates: of the lower bound on the grid, and of both true bounds.
+ON_GRID, TRUE = "hurricane_lower.npz", "hurricane_true.npz"
+ASSUMPTION: dict[str, Any] = {"lower": "independence", "upper": cvarlib.groups([0], [1, 2])}
 
 
 class Solution(NamedTuple):
@@ -27,11 +34,19 @@ class Solution(NamedTuple):
 
 
 def solve_one(
-    m: int, rule: Literal["midpoint", "mean"], side: str, alpha: float, rtol: float
+    m: int,
+    rule: Literal["midpoint", "mean"],
+    side: str,
+    alpha: float,
+    rtol: float,
+    path: str | None = None,
 ) -> Row:
     started = time.monotonic()
-    bound = BOUNDS[side](hurricane(m, rule), alpha, rtol)
+    bound = BOUNDS[side](hurricane(m, rule), alpha, rtol, progress=False)
     row = describe(bound, time.monotonic() - started)
+    if path:
+        assumption = f"Section 5.2 of Asimit and Zinchenko (2023), m = {m}"
+        save(path, Saved(tuple(hurricane_risks()), assumption, (bound,)))
     return row | {"density": np.round(m * m * np.asarray(bound.pmf).sum(axis=0), 3).tolist()}
 
 
@@ -44,16 +59,32 @@ def solve(
     executor: Executor | None = None,
     journal: Path | None = None,
 ) -> Solution:
-    """Solve at m to `rtol`. For the study of convergence, solve the rest to `study_rtol`."""
-    sizes = [m, *sorted(size for size in study_m if size < m)]
-    cells = [
-        {"m": size, "rule": rule, "side": side, "alpha": alpha}
-        | {"rtol": rtol if (size, rule) == (m, "midpoint") else study_rtol}
-        for rule, size, side in product(("midpoint", "mean"), sizes, BOUNDS)
+    """Solve at m to `rtol`. For the study of convergence, solve coarser grids to `study_rtol`."""
+    coarser = product(("midpoint", "mean"), sorted(size for size in study_m if size < m))
+    grids = [("midpoint", m, rtol), *((rule, size, study_rtol) for rule, size in coarser)]
+    cells: list[Row] = [
+        {"m": size, "rule": rule, "side": side, "alpha": alpha, "rtol": precision}
+        for (rule, size, precision), side in product(grids, BOUNDS)
     ]
+    cells[0]["path"] = str(journal / ON_GRID) if journal else None
     rows = sweep(solve_one, cells, executor, journal)
     densities = pd.concat({row["side"]: pd.DataFrame(row["density"]) for row in rows[:2]})
-    return Solution(pd.DataFrame(rows).drop(columns="density"), densities.droplevel(1))
+    return Solution(pd.DataFrame(rows).drop(columns=["density", "path"]), densities.droplevel(1))
+
+
+def solve_true(path: Path, alpha: float, rtol: float, time_limit: float) -> Row:
+    """Bracket both bounds for the Pareto risks themselves. The time is that of the whole call."""
+    started = time.monotonic()
+    result = cvarlib.assess(
+        hurricane_risks(), alpha, rtol=rtol, time_limit=time_limit, progress=False, **ASSUMPTION
+    )
+    row: Row = {"seconds": round(time.monotonic() - started, 3), "peak_mb": peak_mb()}
+    result.save(path)
+    for side in BOUNDS:
+        bound = getattr(result.levels[0], side)
+        row[f"{side}_from"], row[f"{side}_to"] = bound.bracket
+        row[f"{side}_seconds"] = round(bound.seconds, 3)
+    return row
 
 
 def stored_or_solved(m: int | None, alpha: float | None) -> Solution:
@@ -67,11 +98,18 @@ def stored_or_solved(m: int | None, alpha: float | None) -> Solution:
 
 
 def main() -> None:
+    settings = parameters()
+    true_case = {"alpha": settings["hurricane"]["alpha"]} | settings["true_hurricane"]
     with journal_of("hurricane") as journal, fresh_processes() as executor:
-        bounds, densities = solve(**parameters()["hurricane"], executor=executor, journal=journal)
-        write_csv(RUNS / "hurricane.csv", bounds)
+        journal.mkdir(parents=True, exist_ok=True)
+        bounds, densities = solve(**settings["hurricane"], executor=executor, journal=journal)
+        true = sweep(partial(solve_true, journal / TRUE), [true_case], executor, journal)
+        write_csv(RUNS / "hurricane.csv", bounds, digits=None)
+        write_csv(RUNS / "hurricane_true.csv", pd.DataFrame(true), digits=None)
         write_csv(RUNS / "hurricane_laws.csv", densities.reset_index(names="side"))
         write(RUNS / "hurricane.machine.txt", hardware() + "\n")
+        for name in (ON_GRID, TRUE):
+            write(RUNS / name, (journal / name).read_bytes())
 
 
 if __name__ == "__main__":

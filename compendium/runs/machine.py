@@ -34,9 +34,15 @@ def fresh_processes() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, max_tasks_per_child=1)
 
 
+def peak_mb() -> int:
+    """Return the most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+
+
 def describe(bound: Bound, seconds: float) -> Row:
     """Verify a bound, and return its figures with the peak memory of this process."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak = peak_mb()
     bound.verify()
     return {
         "value": bound.value,
@@ -47,5 +53,5 @@ def describe(bound: Bound, seconds: float) -> Row:
         "certified": bound.certified,
         "lp_count": bound.lp_count,
         "seconds": round(seconds, 3),
-        "peak_mb": round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)),
+        "peak_mb": peak,
     }
