@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -16,6 +17,7 @@ from compendium.files import RUNS, parameters, write, write_csv
 from compendium.runs.machine import BOUNDS, describe, fresh_processes, hardware, peak_mb
 from compendium.runs.sweep import Row, journal_of, sweep
 from cvarlib.portfolio.storage import Saved, save
+from cvarlib.proofs.result import evaluate
 
 # The saved laws and certificates: of the lower bound on the grid, and of both true bounds.
 ON_GRID, TRUE = "hurricane_lower.npz", "hurricane_true.npz"
@@ -43,11 +45,25 @@ def solve_one(
 ) -> Row:
     started = time.monotonic()
     bound = BOUNDS[side](hurricane(m, rule), alpha, rtol, progress=False)
-    row = describe(bound, time.monotonic() - started)
+    seconds = time.monotonic() - started
     if path:
+        bound = lighter(bound)
         assumption = f"Section 5.2 of Asimit and Zinchenko (2023), m = {m}"
         save(path, Saved(tuple(hurricane_risks()), assumption, (bound,)))
-    return row | {"density": np.round(m * m * np.asarray(bound.pmf).sum(axis=0), 3).tolist()}
+    density = np.round(m * m * np.asarray(bound.pmf).sum(axis=0), 3)
+    return describe(bound, seconds) | {"density": density.tolist()}
+
+
+def lighter(bound: cvarlib.Bound) -> cvarlib.Bound:
+    """Clear the multipliers' last bits, which halves their size on disk, if the proof survives."""
+    step = 2.0 ** np.floor(np.log2(1e-4 * bound.rtol * bound.value))
+    knots = tuple(
+        replace(knot, multipliers=step * np.round(knot.multipliers / step))
+        for knot in bound.certificate
+    )
+    *_, bracket = evaluate(bound.problem, bound.alpha, bound.side, bound.pmf, knots, margin=2)
+    rounded = replace(bound, certificate=knots, bracket=bracket)
+    return rounded if rounded.certified else bound
 
 
 def solve(

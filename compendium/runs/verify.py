@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import cvarlib
 from compendium.examples import hurricane
@@ -18,10 +19,10 @@ def check_on_grid(saved: cvarlib.Bound, stated: pd.Series) -> None:
         _require(_same(risk.values, other.values) and _same(risk.weights, other.weights), "risks")
     _require(_same(found.constraints.floor, meant.constraints.floor), "floor")
     _require(_same(found.constraints.ceiling, meant.constraints.ceiling), "ceiling")
-    _require(saved.bracket == (stated.bracket_low, stated.bracket_high), "bracket")
+    _require(_same(saved.bracket, (stated.bracket_low, stated.bracket_high)), "bracket")
 
 
-def _same(found: np.ndarray, meant: np.ndarray) -> bool:
+def _same(found: ArrayLike, meant: ArrayLike) -> bool:
     """Another machine may round the last digits of a quantile differently."""
     return np.allclose(found, meant, rtol=1e-12, atol=1e-15)
 
@@ -33,7 +34,7 @@ def _require(holds: bool, what: str) -> None:
 
 def main() -> None:
     saved = cvarlib.load(RUNS / ON_GRID)
-    stated = pd.read_csv(RUNS / "hurricane.csv", float_precision="round_trip").iloc[0]
+    stated = pd.read_csv(RUNS / "hurricane.csv").iloc[0]
     check_on_grid(saved.bounds[0], stated)
     print(saved)
     write(ROOT / "build" / "verified.txt", f"{saved}\n")
