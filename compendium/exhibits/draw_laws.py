@@ -75,3 +75,18 @@ def convergence(bounds: pd.DataFrame, true: pd.Series) -> Figure:
         axes.margins(0.07, 0.12)
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
+
+
+def closing(brackets: dict[int, Array]) -> Figure:
+    """Draw the true lower bracket, in USD million, for each number of nodes."""
+    figure, (axes,) = panels(height=2.9)
+    sizes = sorted(brackets)
+    proved, attained = np.round([brackets[size] for size in sizes], 3).T
+    axes.fill_between(sizes, proved, attained, color="#dddddd")
+    axes.plot(sizes, attained, "v-", color="C1", label="attained by a law")
+    axes.plot(sizes, proved, "^-", color="C0", label="proved by random rounding")
+    axes.set(xscale="log", xlabel="nodes per risk", ylabel="lower bound on CVaR (USD million)")
+    axes.set_xticks(sizes, map(str, sizes))
+    axes.minorticks_off()
+    axes.legend(loc="lower right")
+    return figure

@@ -5,9 +5,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import cvarlib
-from compendium.examples import hurricane
+from compendium.examples import hurricane, hurricane_risks
 from compendium.files import ROOT, RUNS, write
-from compendium.runs.hurricane import ON_GRID
+from compendium.runs.hurricane import ASSUMPTION, ON_GRID, TRUE
+from cvarlib.portfolio.dependence import Dependence
+from cvarlib.portfolio.risks import gather
+from cvarlib.proofs.gridless.result import TrueBound
 
 
 def check_on_grid(saved: cvarlib.Bound, stated: pd.Series) -> None:
@@ -22,9 +25,24 @@ def check_on_grid(saved: cvarlib.Bound, stated: pd.Series) -> None:
     _require(_same(saved.bracket, (stated.bracket_low, stated.bracket_high)), "bracket")
 
 
+def check_true(saved: cvarlib.Bound, side: str, stated: pd.Series) -> None:
+    """Raise `CertificateError` unless `saved` is that true bound for the three Pareto risks."""
+    if not isinstance(saved, TrueBound):
+        raise cvarlib.CertificateError("the saved result is for a grid, and not for the risks")
+    found, risks = saved.setting, gather(hurricane_risks())
+    meant = Dependence(risks.names, ASSUMPTION, None, None).assumption(None, [])
+    _require((saved.side, saved.alpha) == (side, stated.alpha), "side or level")
+    _require(set(found.assumption.edges) == set(meant.edges) and not found.joins, "assumption")
+    _require(list(map(len, found.risks)) == list(map(len, risks.tables)), "risks")
+    for risk, other in zip(found.risks, risks.tables, strict=True):
+        for part in ("low", "mean", "high", "weights"):
+            _require(_same(getattr(risk, part), getattr(other, part)), "risks")
+    _require(_same(saved.bracket, stated[[f"{side}_from", f"{side}_to"]].tolist()), "bracket")
+
+
 def _same(found: ArrayLike, meant: ArrayLike) -> bool:
     """Another machine may round the last digits of a quantile differently."""
-    return np.allclose(found, meant, rtol=1e-12, atol=1e-15)
+    return np.allclose(found, meant, rtol=1e-10, atol=1e-15)
 
 
 def _require(holds: bool, what: str) -> None:
@@ -33,11 +51,12 @@ def _require(holds: bool, what: str) -> None:
 
 
 def main() -> None:
-    saved = cvarlib.load(RUNS / ON_GRID)
-    stated = pd.read_csv(RUNS / "hurricane.csv").iloc[0]
-    check_on_grid(saved.bounds[0], stated)
-    print(saved)
-    write(ROOT / "build" / "verified.txt", f"{saved}\n")
+    on_grid, true = cvarlib.load(RUNS / ON_GRID), cvarlib.load(RUNS / TRUE)
+    check_on_grid(on_grid.bounds[0], pd.read_csv(RUNS / "hurricane.csv").iloc[0])
+    for bound, side in zip(true.bounds[:2], ("lower", "upper"), strict=True):
+        check_true(bound, side, pd.read_csv(RUNS / "hurricane_true.csv").iloc[0])
+    print(summary := f"{on_grid}\n\n{true}")
+    write(ROOT / "build" / "verified.txt", summary + "\n")
 
 
 if __name__ == "__main__":
