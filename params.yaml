@@ -12,12 +12,13 @@ notebooks:
   07_errata: {instances: 20}
   08_benchmark: {small_m: 10}
   09_your_own_data:
-    path: null # a CSV, TSV or xlsx file; null takes four European stock indices
+    path: null # a table of losses; null takes two European stock indices
     columns: null
     returns: false
-    alpha: 0.95
-    atoms: 9
-    width: 0.01
+    alpha: 0.9
+    width: 0.05
+  10_true_bounds: {widths: [0.03, 0.015, 0.008]}
+  11_many_lines: {lines: 12}
 
 # The rest drives the long stages.
 

@@ -8,5 +8,5 @@ for full, small in {
     "params.yaml": "small.yaml",
     "benchmarks.yaml": "small-benchmarks.yaml",
 }.items():
-    overlay = OmegaConf.load(Path(__file__).with_name(small))
-    OmegaConf.save(OmegaConf.merge(OmegaConf.load(full), overlay), full)
+    if (overlay := Path(__file__).with_name(small)).exists():
+        OmegaConf.save(OmegaConf.merge(OmegaConf.load(full), OmegaConf.load(overlay)), full)

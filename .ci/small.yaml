@@ -6,7 +6,8 @@ notebooks:
   06_counterexamples: {trials: 10}
   07_errata: {instances: 4}
   08_benchmark: {small_m: 6}
-  09_your_own_data: {atoms: 6}
+  10_true_bounds: {widths: [0.03]}
+  11_many_lines: {lines: 4}
 hurricane: {m: 12, study_m: [4, 8]}
 true_hurricane: {rtol: 0.03}
 benchmark:

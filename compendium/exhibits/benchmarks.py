@@ -49,6 +49,13 @@ def readable(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
+def costs(runs: pd.DataFrame) -> pd.DataFrame:
+    """Round a table of runs for reading. The bounds themselves must not be rounded, so they go."""
+    kept = runs.drop(columns=runs.filter(regex="^(value|t|bracket.*)$").columns)
+    floats = kept.select_dtypes("float").map(lambda x: f"{float(f'{x:.3g}'):g}", na_action="ignore")
+    return kept.assign(**floats.astype(object)).fillna("")
+
+
 def scaling(runs: pd.DataFrame) -> Figure:
     """Draw the time and memory of both hurricane bounds against the size of the grid."""
     figure, row = panels(2, height=3.0)

@@ -81,7 +81,7 @@ def closing(brackets: dict[int, Array]) -> Figure:
     """Draw the true lower bracket, in USD million, for each number of nodes."""
     figure, (axes,) = panels(height=2.9)
     sizes = sorted(brackets)
-    proved, attained = np.round([brackets[size] for size in sizes], 3).T
+    proved, attained = np.round([brackets[size] for size in sizes], 2).T
     axes.fill_between(sizes, proved, attained, color="#dddddd")
     axes.plot(sizes, attained, "v-", color="C1", label="attained by a law")
     axes.plot(sizes, proved, "^-", color="C0", label="proved by random rounding")

@@ -1,5 +1,7 @@
 """Check the saved hurricane bounds with no solver, and that they are of the right problem."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -8,8 +10,8 @@ import cvarlib
 from compendium.examples import hurricane, hurricane_risks
 from compendium.files import ROOT, RUNS, write
 from compendium.runs.hurricane import ASSUMPTION, ON_GRID, TRUE
+from cvarlib.core.risk import Risk
 from cvarlib.portfolio.dependence import Dependence
-from cvarlib.portfolio.risks import gather
 from cvarlib.proofs.gridless.result import TrueBound
 
 
@@ -29,20 +31,30 @@ def check_true(saved: cvarlib.Bound, side: str, stated: pd.Series) -> None:
     """Raise `CertificateError` unless `saved` is that true bound for the three Pareto risks."""
     if not isinstance(saved, TrueBound):
         raise cvarlib.CertificateError("the saved result is for a grid, and not for the risks")
-    found, risks = saved.setting, gather(hurricane_risks())
-    meant = Dependence(risks.names, ASSUMPTION, None, None).assumption(None, [])
+    found, risks = saved.setting, hurricane_risks()
+    meant = Dependence(tuple(risks), ASSUMPTION, None, None).assumption(None, [])
     _require((saved.side, saved.alpha) == (side, stated.alpha), "side or level")
     _require(set(found.assumption.edges) == set(meant.edges) and not found.joins, "assumption")
-    _require(list(map(len, found.risks)) == list(map(len, risks.tables)), "risks")
-    for risk, other in zip(found.risks, risks.tables, strict=True):
-        for part in ("low", "mean", "high", "weights"):
-            _require(_same(getattr(risk, part), getattr(other, part)), "risks")
+    _require(len(found.risks) == len(risks), "risks")
+    _require(all(map(_is_table_of, found.risks, risks.values())), "risks")
     _require(_same(saved.bracket, stated[[f"{side}_from", f"{side}_to"]].tolist()), "bracket")
+
+
+def _is_table_of(table: Risk, pareto: Any) -> bool:
+    """Compare the mass and the partial mean beyond each cell's start with their closed forms."""
+    (shape,), edges = pareto.args, np.r_[table.low, np.inf]
+    mass, part = (np.cumsum(x[::-1])[::-1] for x in (table.weights, table.weights * table.mean))
+    exact = pareto.sf(table.low) * (pareto.mean() + table.low * shape / (shape - 1))
+    return bool(
+        np.allclose(edges[1:], table.high, rtol=1e-12)
+        and np.allclose(mass, pareto.sf(table.low), rtol=0, atol=1e-11)
+        and np.allclose(part, exact, rtol=0, atol=table.error + 1e-10 * pareto.mean())
+    )
 
 
 def _same(found: ArrayLike, meant: ArrayLike) -> bool:
     """Another machine may round the last digits of a quantile differently."""
-    return np.allclose(found, meant, rtol=1e-10, atol=1e-15)
+    return np.allclose(found, meant, rtol=1e-12, atol=1e-15)
 
 
 def _require(holds: bool, what: str) -> None:
@@ -53,7 +65,7 @@ def _require(holds: bool, what: str) -> None:
 def main() -> None:
     on_grid, true = cvarlib.load(RUNS / ON_GRID), cvarlib.load(RUNS / TRUE)
     check_on_grid(on_grid.bounds[0], pd.read_csv(RUNS / "hurricane.csv").iloc[0])
-    for bound, side in zip(true.bounds[:2], ("lower", "upper"), strict=True):
+    for bound, side in zip(true.bounds, ("lower", "upper"), strict=True):
         check_true(bound, side, pd.read_csv(RUNS / "hurricane_true.csv").iloc[0])
     print(summary := f"{on_grid}\n\n{true}")
     write(ROOT / "build" / "verified.txt", summary + "\n")
