@@ -48,8 +48,8 @@ def draw(table: pd.DataFrame, alpha: float, observed: float | None = None) -> Fi
     low, high = table.to_numpy().T
     axes.barh(table.index, high - low, left=low, height=0.55)
     if observed is not None:
-        axes.axvline(observed, color="C1", linestyle="--", label="observed")
-        axes.legend(loc="lower left")
+        axes.axvline(observed, color="C1", linestyle="--")
+        axes.text(observed, 1.02, "observed", ha="center", transform=axes.get_xaxis_transform())
     axes.set(xlabel=rf"CVaR of the total at $\alpha$ = {alpha} (units of loss)")
     axes.invert_yaxis()
     return figure

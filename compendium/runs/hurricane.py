@@ -56,14 +56,16 @@ def solve_one(
 
 def lighter(bound: cvarlib.Bound) -> cvarlib.Bound:
     """Clear the multipliers' last bits, which halves their size on disk, if the proof survives."""
-    step = 2.0 ** np.floor(np.log2(1e-4 * bound.rtol * bound.value))
-    knots = tuple(
-        replace(knot, multipliers=step * np.round(knot.multipliers / step))
-        for knot in bound.certificate
-    )
-    *_, bracket = evaluate(bound.problem, bound.alpha, bound.side, bound.pmf, knots, margin=2)
-    rounded = replace(bound, certificate=knots, bracket=bracket)
-    return rounded if rounded.certified else bound
+    for share in (4e-3, 5e-4, 1e-4):  # of the width that is allowed
+        step = 2.0 ** np.floor(np.log2(share * bound.rtol * bound.value))
+        knots = tuple(
+            replace(knot, multipliers=step * np.round(knot.multipliers / step))
+            for knot in bound.certificate
+        )
+        *_, bracket = evaluate(bound.problem, bound.alpha, bound.side, bound.pmf, knots, margin=2)
+        if (rounded := replace(bound, certificate=knots, bracket=bracket)).certified:
+            return rounded
+    return bound
 
 
 def solve(
