@@ -22,9 +22,16 @@ stages:
 
   benchmark:
     cmd: python -m compendium.runs.benchmark
-    params: [benchmark]
+    params: [benchmarks.yaml: [benchmark]]
     deps:
-      - cvarlib
+      - cvarlib/__init__.py
+      - cvarlib/bounds.py
+      - cvarlib/copulas
+      - cvarlib/core
+      - cvarlib/lp
+      - cvarlib/paper
+      - cvarlib/proofs
+      - cvarlib/search
       - compendium/examples.py
       - compendium/files.py
       - compendium/runs/benchmark.py
@@ -33,6 +40,31 @@ stages:
     outs:
       - data/runs/benchmark.csv: *plain
       - data/runs/benchmark.machine.txt: *plain
+
+  benchmark_gridless:
+    cmd: python -m compendium.runs.gridless
+    params: [benchmarks.yaml: [gridless]]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/files.py
+      - compendium/runs/gridless.py
+      - compendium/runs/machine.py
+      - compendium/runs/sweep.py
+    outs:
+      - data/runs/gridless.csv: *plain
+
+  benchmark_reading:
+    cmd: python -m compendium.runs.reading
+    params: [benchmarks.yaml: [reading]]
+    deps:
+      - cvarlib
+      - compendium/files.py
+      - compendium/runs/machine.py
+      - compendium/runs/reading.py
+      - compendium/runs/sweep.py
+    outs:
+      - data/runs/reading.csv: *plain
 
   timings:
     foreach: [table_5_1, table_5_2, table_5_3, table_5_4]
@@ -48,7 +80,6 @@ stages:
         - cvarlib/paper
         - cvarlib/proofs
         - cvarlib/search
-        - cvarlib/portfolio/__init__.py
         - compendium/examples.py
         - compendium/files.py
         - compendium/runs/machine.py
@@ -270,11 +301,14 @@ stages:
       - notebooks/08_benchmark.ipynb
       - data/runs/benchmark.csv
       - data/runs/benchmark.machine.txt
+      - data/runs/gridless.csv
+      - data/runs/reading.csv
     outs:
       - build/notebooks/08_benchmark.ipynb: *plain
       - data/benchmark_growth.csv: *plain
       - data/benchmark_baseline.csv: *plain
       - data/benchmark.csv: *plain
+      - data/benchmark_gridless.csv: *plain
       - figures/benchmark.png: *plain
       - figures/benchmark.pdf: *plain
 
@@ -289,11 +323,46 @@ stages:
       - compendium/files.py
       - compendium/runs
       - notebooks/09_your_own_data.ipynb
+      - examples/events.csv
     outs:
       - build/notebooks/09_your_own_data.ipynb: *plain
       - data/your_own_data.csv: *plain
       - figures/your_own_data.png: *plain
       - figures/your_own_data.pdf: *plain
+
+  10_true_bounds:
+    cmd: python -m compendium.execute 10_true_bounds
+    params: [notebooks.10_true_bounds]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
+      - notebooks/10_true_bounds.ipynb
+      - data/runs/hurricane_true.npz
+    outs:
+      - build/notebooks/10_true_bounds.ipynb: *plain
+      - figures/true_brackets.png: *plain
+      - figures/true_brackets.pdf: *plain
+
+  11_many_lines:
+    cmd: python -m compendium.execute 11_many_lines
+    params: [notebooks.11_many_lines]
+    deps:
+      - cvarlib
+      - compendium/examples.py
+      - compendium/execute.py
+      - compendium/exhibits
+      - compendium/files.py
+      - compendium/runs
+      - notebooks/11_many_lines.ipynb
+    outs:
+      - build/notebooks/11_many_lines.ipynb: *plain
+      - data/many_lines.csv: *plain
+      - figures/many_lines.png: *plain
+      - figures/many_lines.pdf: *plain
 
   # The report.
 
@@ -371,5 +440,7 @@ stages:
       - build/notebooks/07_errata.ipynb
       - build/notebooks/08_benchmark.ipynb
       - build/notebooks/09_your_own_data.ipynb
+      - build/notebooks/10_true_bounds.ipynb
+      - build/notebooks/11_many_lines.ipynb
     outs:
       - report: *plain
