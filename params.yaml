@@ -32,25 +32,6 @@ hurricane:
 # The same example with no grid. The limit is in seconds, for each bound.
 true_hurricane: {rtol: 5.0e-4, time_limit: 170}
 
-benchmark:
-  full: false # true adds full_cases
-  baseline_limit: 260 # seconds
-  cases: # both bounds, unless a side is named
-    - {example: hurricane, side: lower, m: [10, 20, 30, 40], rtol: 1.0e-6, baseline: true}
-    - {example: hurricane, side: lower, m: [50], rtol: 1.0e-5}
-    - {example: hurricane, side: upper, m: [10, 20, 30, 40, 50, 100], rtol: 1.0e-4}
-    - {example: positive, n: 3, m: [50], rtol: 1.0e-4}
-    - {example: positive, n: 4, m: [20], rtol: 1.0e-4}
-    - {example: positive, n: 6, m: [8], rtol: 1.0e-4}
-    - {example: clayton, n: 3, m: [50], rtol: 1.0e-4}
-    - {example: clayton, n: 4, m: [20], rtol: 1.0e-4}
-    - {example: clayton, n: 6, m: [8], rtol: 1.0e-4}
-    - {example: band, n: 2, m: [300], rtol: 1.0e-5}
-    - {example: positive, n: 2, m: [1000], rtol: 1.0e-6}
-  full_cases:
-    - {example: hurricane, side: lower, m: [100], rtol: 1.0e-4}
-    - {example: hurricane, side: lower, m: [150], rtol: 1.0e-3}
-
 timings:
   paper_size: false # true takes the paper's 30 instances and 15-minute limit
   gurobi: false # true adds gurobi_routes; its licence may forbid you to publish their times

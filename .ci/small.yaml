@@ -10,11 +10,6 @@ notebooks:
   11_many_lines: {lines: 4}
 hurricane: {m: 12, study_m: [4, 8]}
 true_hurricane: {rtol: 0.03}
-benchmark:
-  cases:
-    - {example: hurricane, side: lower, m: [6, 10], rtol: 1.0e-6, baseline: true}
-    - {example: hurricane, side: upper, m: [6, 10], rtol: 1.0e-4}
-    - {example: clayton, n: 4, m: [5], rtol: 1.0e-4}
 timings: {instances: 2}
 table_5_1: {grid: [{n: 2, m: [2, 4]}, {n: 3, m: [3]}]}
 table_5_2: {grid: [{n: 2, m: [3, 6]}, {n: 3, m: [3, 6]}]}
