@@ -85,7 +85,9 @@ def closing(brackets: dict[int, Array]) -> Figure:
     axes.fill_between(sizes, proved, attained, color="#dddddd")
     axes.plot(sizes, attained, "v-", color="C1", label="attained by a law")
     axes.plot(sizes, proved, "^-", color="C0", label="proved by random rounding")
-    axes.set(xscale="log", xlabel="nodes on the longest axis", ylabel="lower bound on CVaR (USD million)")
+    axes.set(
+        xscale="log", xlabel="nodes on the longest axis", ylabel="lower bound on CVaR (USD million)"
+    )
     axes.set_xticks(sizes, map(str, sizes))
     axes.minorticks_off()
     axes.legend(loc="lower right")
