@@ -12,12 +12,13 @@ notebooks:
   07_errata: {instances: 20}
   08_benchmark: {small_m: 10}
   09_your_own_data:
-    path: null # a CSV, TSV or xlsx file; null takes four European stock indices
+    path: null # a table of losses; null takes two European stock indices
     columns: null
     returns: false
-    alpha: 0.95
-    atoms: 9
-    width: 0.01
+    alpha: 0.9
+    width: 0.05
+  10_true_bounds: {widths: [0.03, 0.015, 0.008]}
+  11_many_lines: {lines: 12}
 
 # The rest drives the long stages.
 
@@ -28,30 +29,15 @@ hurricane:
   study_m: [5, 10, 20, 30, 50]
   study_rtol: 1.0e-3
 
-benchmark:
-  full: false # true adds full_cases
-  baseline_limit: 260 # seconds
-  cases: # both bounds, unless a side is named
-    - {example: hurricane, side: lower, m: [10, 20, 30, 40], rtol: 1.0e-6, baseline: true}
-    - {example: hurricane, side: lower, m: [50], rtol: 1.0e-5}
-    - {example: hurricane, side: upper, m: [10, 20, 30, 40, 50, 100], rtol: 1.0e-4}
-    - {example: positive, n: 3, m: [50], rtol: 1.0e-4}
-    - {example: positive, n: 4, m: [20], rtol: 1.0e-4}
-    - {example: positive, n: 6, m: [8], rtol: 1.0e-4}
-    - {example: clayton, n: 3, m: [50], rtol: 1.0e-4}
-    - {example: clayton, n: 4, m: [20], rtol: 1.0e-4}
-    - {example: clayton, n: 6, m: [8], rtol: 1.0e-4}
-    - {example: band, n: 2, m: [300], rtol: 1.0e-5}
-    - {example: positive, n: 2, m: [1000], rtol: 1.0e-6}
-  full_cases:
-    - {example: hurricane, side: lower, m: [100], rtol: 1.0e-4}
-    - {example: hurricane, side: lower, m: [150], rtol: 1.0e-3}
+# The same example with no grid. The limit is in seconds, for each bound.
+true_hurricane: {rtol: 5.0e-4, time_limit: 170}
 
 timings:
   paper_size: false # true takes the paper's 30 instances and 15-minute limit
   gurobi: false # true adds gurobi_routes; its licence may forbid you to publish their times
-  instances: 2
-  limit: 6 # seconds
+  instances: 5
+  limit: 30 # seconds for one instance
+  budget: 20 # seconds for one cell; a slow cell gets fewer instances
 
 # A route is a solver, an interface and a formulation. `certified` adds the default method.
 table_5_1:
@@ -84,9 +70,9 @@ table_5_2:
 table_5_3:
   side: lower
   schemes: [epigraph]
-  routes: [highs direct sparse]
+  routes: [highs direct verbatim]
   gurobi_routes: [gurobi direct verbatim]
-  certified: true
+  certified: false
   settings:
     - {alpha: 0.1, epsilon: 1.0e-5}
     - {alpha: 0.9, epsilon: 1.0e-5}
@@ -101,7 +87,7 @@ table_5_3:
 table_5_4:
   side: upper
   schemes: [epigraph, embedding]
-  routes: [highs direct verbatim, highs direct sparse]
+  routes: [highs direct verbatim]
   gurobi_routes: [gurobi direct verbatim]
   certified: false
   settings: [{alpha: 0.95, epsilon: 1.0e-10}]
