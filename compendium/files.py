@@ -12,9 +12,9 @@ ROOT = Path(__file__).resolve().parents[1]
 RUNS = ROOT / "data" / "runs"
 
 
-def parameters() -> dict[str, Any]:
+def parameters(name: str = "params.yaml") -> dict[str, Any]:
     """Read params.yaml as DVC does. In the older YAML of PyYAML, 1e-9 would be a string."""
-    return YAML(typ="safe", pure=True).load(ROOT / "params.yaml")
+    return YAML(typ="safe", pure=True).load(ROOT / name)
 
 
 def write(path: Path, content: str | bytes) -> None:

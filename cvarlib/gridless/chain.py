@@ -139,13 +139,16 @@ def offsets_for(best: Best, count: int) -> int:
     return min((1 if is_own else 6) * count + 16, MAX_OFFSETS)
 
 
-def prove_lower(best: Best, count: int) -> None:
-    """Offer a proof on about `count` nodes for each risk, if it promises to be the best."""
+def prove_lower(best: Best, count: int) -> float:
+    """Offer a proof on about `count` nodes for each risk, if it promises to be the best.
+
+    Return what it proves, or promised.
+    """
     setting, alpha = best.setting, best.alpha
     reach = Chain(best, count, (2 * best.t + best.value) / 3).reach(best.t)
     margin = MARGIN * max(best.value - reach, best.size * 1e-6)
     if (level := reach - margin) <= best.proved:
-        return
+        return level
     stop = max((setting.mean - (1 - alpha) * level) / alpha, setting.least)
     # Far above the best t there is room to spare, so half the nodes will do.
     far = Chain(best, max(count // 2, 3), level + margin)
@@ -155,4 +158,4 @@ def prove_lower(best: Best, count: int) -> None:
         chain = Chain(best, count, joint)
         chain.descend(level, margin, stop, may_yield=True)
         near = chain.pieces()
-    best.offer_proof(Cover(near + far.pieces()))
+    return best.offer_proof(Cover(near + far.pieces()))

@@ -1,36 +1,26 @@
 """Work on one bound, from the cheapest proofs and laws to the dearest, while time remains."""
 
-import time
-from collections.abc import Iterator
-from contextlib import suppress
 from math import prod
 
 import numpy as np
 
 from cvarlib.bounds import lower_bound, upper_bound
 from cvarlib.copulas import order
-from cvarlib.copulas.order import Known
-from cvarlib.core.errors import SolverError
 from cvarlib.core.grid import Array
 from cvarlib.gridless.best import ENOUGH, FINE, Best
-from cvarlib.gridless.boards import board_for, find_law
-from cvarlib.gridless.chain import offsets_for, prove_lower
+from cvarlib.gridless.levels import CHEAP_CELLS, solve_on_finer_nodes
 from cvarlib.gridless.rearrange import rearrange
 from cvarlib.gridless.shares import best_shares
+from cvarlib.gridless.sizes import size_for
 from cvarlib.proofs.gridless.checkerboard import Checkerboard
-from cvarlib.proofs.gridless.named import Named, Pairs, Pinned, steps_of
-from cvarlib.proofs.gridless.nodes import lay_nodes
+from cvarlib.proofs.gridless.named import Named, Pairs, Pinned
 from cvarlib.proofs.gridless.rounding import OnNodes, Rounding
-from cvarlib.proofs.gridless.sums import FEWEST_ATOMS, MAX_ATOMS
+from cvarlib.proofs.gridless.sums import MAX_ATOMS
 
-# In cells: the first grid of an LP, the largest, and the largest that is cheap.
-FIRST_CELLS, MOST_CELLS, CHEAP_CELLS = 1500, 1_500_000, 5000
 # Risks with few values are solved as they are, up to a grid of this size.
 EXACT_CELLS = 60_000
-# With fewer nodes for each risk, an LP proves no more than the marginals do.
-FEWEST_NODES, MAX_LP_RISKS = 4, 7
-# An LP's time grows about like this power of its cells.
-GROWTH = 1.3
+# With more risks, a grid has too few nodes for each to prove more than the marginals do.
+MAX_LP_RISKS = 7
 
 
 def first_ends(best: Best) -> None:
@@ -70,17 +60,6 @@ def cheap_ends(best: Best, effort: int) -> None:
         best.offer_proof(Pairs(pairs_of_risks, size))
 
 
-def size_for(copula: Known, count: int, effort: int) -> int:
-    """Return the atoms or nodes for evaluating a law. Each step of effort costs four times more."""
-    if copula.name == "data" or copula == order.together(count):
-        return 1
-    if steps_of(copula, count) is not None:
-        return int(np.clip(2**effort * 400 / count**0.5, FEWEST_ATOMS * 2**effort, MAX_ATOMS))
-    cells = 4**effort * {"own": 500, "student": 2000}.get(copula.name, 16_000)
-    size = int(min(cells, 1e6) ** (1 / count))
-    return size if size >= FEWEST_NODES - 1 else 1
-
-
 def _widest_pairs(best: Best) -> tuple[tuple[int, int], ...]:
     """Pair the risks off by the size of their tails. A lower bound uses the first pair only."""
     tails = [risk.cvar(best.alpha)[0] - risk.quantile(0) for risk in best.setting.risks]
@@ -112,76 +91,11 @@ def refine(best: Best) -> None:
     ):
         return
     if len(risks) <= MAX_LP_RISKS:
-        for count in _counts(best, max(map(len, risks)) // 2 if is_small else MAX_ATOMS):
-            with suppress(SolverError):
-                solve_on_nodes(best, count)
+        solve_on_finer_nodes(best, max(map(len, risks)) // 2 if is_small else MAX_ATOMS)
     if is_small and not best.is_within(ENOUGH):
         _solve_exactly(best)
     if isinstance(best.law, Named) and not best.is_within(ENOUGH):
         cheap_ends(best, 2)
-
-
-def _counts(best: Best, most: int) -> Iterator[int]:
-    """Yield ever more nodes for each risk, as many as the time that is left should allow."""
-    risks = best.setting.risks
-
-    def cells(count: int) -> int:
-        return prod(min(count, len(risk)) for risk in risks)
-
-    counts = range(FEWEST_NODES, max(most, FEWEST_NODES) + 1)
-    count = max((each for each in counts if cells(each) <= FIRST_CELLS), default=FEWEST_NODES)
-    while True:
-        before, began = best.gap, time.monotonic()
-        yield count
-        taken = time.monotonic() - began
-        if best.is_within(FINE) or (best.is_within(ENOUGH) and cells(count) > CHEAP_CELLS):
-            return
-        # Where no law can follow the proof, the gap stops closing.
-        if (
-            not best.rtol
-            and cells(count) > 4 * CHEAP_CELLS
-            and before - best.gap < max(ENOUGH / 5, best.gap / 10)
-        ):
-            return
-        affordable = (0.8 * max(best.seconds_left, 0) / taken) ** (1 / GROWTH)
-        # Two steps that fit are worth more than one large step and a wasted one.
-        growth = (
-            affordable
-            if affordable < 12
-            else min(np.sqrt(affordable / 2), 6)
-            if affordable < 70
-            else 6
-        )
-        needed = 1.15 * count * np.sqrt(best.gap / (best.rtol or ENOUGH))
-        limit = min(
-            cells(count) * growth,
-            MOST_CELLS,
-            max(cells(int(min(needed, 1e4)) + 2), 2 * cells(count)),
-        )
-        finer = max((each for each in counts if cells(each) <= limit), default=count)
-        if cells(finer) < 1.3 * cells(count):
-            return
-        count = finer
-
-
-def solve_on_nodes(best: Best, count: int) -> None:
-    setting = best.setting
-    tolerance = max(abs(best.value - best.proved) / 200, 1e-7 * best.size)
-    if (board := board_for(best, count)) is not None:
-        size = 2 if board.centre is None else max(size_for(board.centre, len(setting.risks), 1), 2)
-        with suppress(SolverError):
-            find_law(best, board, size, tolerance)
-    if best.is_within(FINE):
-        return
-    if best.side == "lower":
-        prove_lower(best, count)
-        return
-    nodes = lay_nodes(setting.risks, best.alpha, (3 * best.t + best.value) / 4, count)
-    rounding = Rounding(setting, nodes, offsets_for(best, count), upwards=True)
-    options = {"time_limit": max(best.seconds_left, 0), "progress": False}
-    found = upper_bound(rounding.problem, best.alpha, tolerance / best.size, **options)  # type: ignore[arg-type]
-    best.lp_count, best.solver = best.lp_count + found.lp_count, found.solver
-    best.offer_proof(OnNodes(nodes, rounding.offsets, found.certificate))
 
 
 def _solve_exactly(best: Best) -> None:

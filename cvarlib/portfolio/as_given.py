@@ -18,7 +18,7 @@ from cvarlib.core.text import percent
 from cvarlib.gridless.consistency import refuse_contradictions
 from cvarlib.gridless.parts import contributions
 from cvarlib.gridless.run import GRACE, Run
-from cvarlib.gridless.search import size_for
+from cvarlib.gridless.sizes import size_for
 from cvarlib.portfolio import binning
 from cvarlib.portfolio.level import Findings, Level, observed_cvar
 from cvarlib.portfolio.risks import Risks

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import cvarlib
 from cvarlib import CertificateError, InfeasibleError, Marginal, assess
-from cvarlib.gridless import boards, chain, search
+from cvarlib.gridless import boards, chain, levels, search
 from cvarlib.gridless.best import Best
 from cvarlib.portfolio.dependence import Dependence
 from cvarlib.portfolio.risks import gather
@@ -170,7 +170,7 @@ def test_rounded_discrete_risks_hold_the_exact_lps_bound(seed, side):
     offered = []
     best.offer_proof = lambda proof: offered.append(proof.proves(setting, alpha, side))
     for count in (4, 7):
-        search.solve_on_nodes(best, count)
+        levels.solve_on_nodes(best, count)
     if side == "lower":
         assert (
             max(offered, default=best.proved) <= exact.bracket[1]
@@ -306,7 +306,7 @@ def test_ctrl_c_gives_the_brackets_so_far(monkeypatch):
     def interrupt(best, count):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(search, "prove_lower", interrupt)
+    monkeypatch.setattr(levels, "prove_lower", interrupt)
     result = assess(named([stats.lognorm(0.5)] * 3), [0.8, 0.9], lower="independence")
     assert result.interrupted and any("interrupted" in text for text in result.warnings)
     assert all(level.lower.verify() and level.lower.gap < 0.3 for level in result.levels)

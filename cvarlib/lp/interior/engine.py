@@ -15,7 +15,7 @@ from cvarlib.lp.engine import Estimate
 from cvarlib.lp.interior.frame import Frame
 from cvarlib.lp.interior.path import Path, Point
 from cvarlib.lp.interior.start import first_point
-from cvarlib.lp.interior.trail import Trail, lean
+from cvarlib.lp.interior.trail import LEAN_SETBACK, Trail, lean
 
 MAX_STEPS = 500
 # So many steps that do not take a tenth off the duality gap are a stall.
@@ -57,7 +57,7 @@ class InteriorEngine:
                 return
             with _breakdowns():
                 if len(path.rows.keys) > max(PILE_UP * lean_rows, frame.cheap_rows):
-                    if point := lean(frame, path.point, cost, unit, 2 * path.gap):
+                    if point := lean(frame, path.point, cost, unit, LEAN_SETBACK * path.gap):
                         path = Path(frame, point, tolerance)
                     lean_rows = len(path.rows.keys)
                 path.step()

@@ -21,6 +21,8 @@ MOST_POINTS = 6
 SPACING = 5
 # A point can bear a change of cost that makes its gap this many times greater.
 MOST_SETBACK = 10
+# Letting idle rows go may make the gap this many times greater.
+LEAN_SETBACK = 10
 # A row is idle if its leverage is below this. A binding row's is 1, and a distant row's 0.
 LEAST_LEVERAGE = 0.3
 
@@ -46,7 +48,7 @@ class Trail:
             point = repriced(old, cost, unit)
             if (gap := unit * point.gap) <= MOST_SETBACK * old_gap:
                 if len(old.rows.keys) > 1.15 * old.lean_rows + 50:
-                    point = lean(self.frame, old, cost, unit, 2 * point.gap) or point
+                    point = lean(self.frame, old, cost, unit, LEAN_SETBACK * point.gap) or point
                 count = sum(earlier > gap for earlier in self.gaps)
                 return point, Trail(self.frame, self.points[:count], self.gaps[:count])
         return None

@@ -8,9 +8,9 @@ from cvarlib.core.text import bracket_text
 from cvarlib.proofs.certificate import Side
 from cvarlib.proofs.gridless.marginals import Plain, Unassumed
 from cvarlib.proofs.gridless.named import Named, Pairs, Pinned
+from cvarlib.proofs.gridless.setting import Law, Proof, Setting, require
 from cvarlib.proofs.gridless.sums import FEWEST_ATOMS
 from cvarlib.proofs.gridless.tree import Extremes
-from cvarlib.proofs.gridless.setting import Law, Proof, Setting, require
 from cvarlib.proofs.result import Bound
 
 
