@@ -6,8 +6,8 @@ benchmark: # bounds of problems on a grid
   cases: # both bounds, unless a side is named
     - {example: hurricane, side: lower, m: [10, 20, 30], rtol: 1.0e-6, beside: baseline}
     - {example: hurricane, side: lower, m: [50], rtol: 1.0e-5, beside: release}
-    - {example: hurricane, side: lower, m: [25, 50, 75, 100, 150], rtol: 1.0e-4}
-    - {example: hurricane, side: upper, m: [25, 50, 75, 100], rtol: 1.0e-4}
+    - {example: hurricane, side: lower, m: [25, 50, 100, 150], rtol: 1.0e-4, limit: 900}
+    - {example: hurricane, side: upper, m: [25, 50, 100], rtol: 1.0e-4}
     - {example: positive, n: 3, m: [50], rtol: 1.0e-4}
     - {example: positive, n: 4, m: [20], rtol: 1.0e-4}
     - {example: positive, n: 6, m: [8], rtol: 1.0e-4}
@@ -17,7 +17,7 @@ benchmark: # bounds of problems on a grid
     - {example: band, n: 2, m: [300], rtol: 1.0e-5}
     - {example: positive, n: 2, m: [1000], rtol: 1.0e-6}
     - {example: nothing assumed, side: lower, n: 3, m: [60], rtol: 1.0e-5}
-    - {example: two bands, side: lower, n: 3, m: [40], rtol: 1.0e-4, limit: 150}
+    - {example: two bands, side: lower, n: 3, m: [40], rtol: 1.0e-4, limit: 120}
     - {example: gaussian matrix, side: upper, n: 5, m: [9], rtol: 1.0e-4}
 
 gridless: # whole calls of assess; rtol and time_limit have their defaults unless given

@@ -50,6 +50,7 @@ stages:
       - compendium/files.py
       - compendium/runs/gridless.py
       - compendium/runs/machine.py
+      - compendium/runs/simulation.py
       - compendium/runs/sweep.py
     outs:
       - data/runs/gridless.csv: *plain

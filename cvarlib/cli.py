@@ -162,13 +162,18 @@ def _bounds(file: Path, save: Path | None, plot: Path | None, quiet: bool, **fla
     options: dict[str, Any] = (spec.read_spec(file) if is_spec else {"data": file}) | flags
     _check_outputs(save, plot, inputs=[file, options.get("data", file)])
     reading = {key: options.pop(key) for key in spec.READING if key in options}
+    told: list[str] = []
     if "data" in options:
         options["risks"] = read_losses(options.pop("data"), **reading)
+        told = options["risks"].attrs["notes"]
+        for note in told:  # before the work, so that a wrong reading can be stopped
+            _tell("note", note)
     elif reading:
         raise ValueError(f"{', '.join(reading)} is for a table of losses; {file} has distributions")
     result = assess(**options, progress=not quiet)
     for note in result.notes:
-        _tell("note", note)
+        if note not in told:
+            _tell("note", note)
     for warning in result.warnings:
         _tell("warning", warning)
     try:

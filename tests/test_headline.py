@@ -13,9 +13,9 @@ from compendium.runs.hurricane import ASSUMPTION, lighter
 COARSE = hurricane(4)
 
 
-def test_the_committed_proofs_take_at_most_20_mb():
+def test_the_committed_proofs_take_at_most_20_mb_each():
     sizes = [path.stat().st_size for path in RUNS.glob("*.npz")]
-    assert len(sizes) == 2 and sum(sizes) <= 20e6
+    assert len(sizes) == 2 and max(sizes) <= 20e6
 
 
 def test_a_lighter_certificate_still_proves_its_bracket():

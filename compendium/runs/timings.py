@@ -92,7 +92,10 @@ def main(name: str) -> None:
     with journal_of(name) as journal, cluster() as executor:
         timings = time_table(everything[name], **effort, executor=executor, journal=journal)
         write_csv(RUNS / f"{name}.csv", timings, digits=10)
-        write(RUNS / f"{name}.machine.txt", ("a Dask cluster" if executor else hardware()) + "\n")
+        write(
+            RUNS / f"{name}.machine.txt",
+            hardware() + "; the cells ran on a Dask cluster" * bool(executor) + "\n",
+        )
 
 
 if __name__ == "__main__":

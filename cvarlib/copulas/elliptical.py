@@ -76,7 +76,9 @@ def _gaussian(correlation: Array, axes: Axes) -> Array:
 
 def _student(correlation: Array, df: float, axes: Axes) -> Array:
     """Average the normal cdf over the common scale, by the trapezoidal rule in its logarithm."""
-    scores = [np.where(u < 0.5, -1, 1) * np.abs(stdtrit(df, np.minimum(u, 1 - u))) for u in axes]
+    # Some versions of SciPy give NaN for the quantile at 0.
+    sizes = (np.where(u % 1, -stdtrit(df, np.minimum(u, 1 - u)), np.inf) for u in axes)
+    scores = [np.copysign(size, u - 0.5) for size, u in zip(sizes, axes, strict=True)]
     step = min(0.11, 0.45 / np.sqrt(df))
     logs = step * np.arange(-500, 500)
     weights = np.exp(df * (logs - np.expm1(2 * logs) / 2))

@@ -34,7 +34,7 @@ class Own:
 
     def on_grid(self, levels: Sequence[Array]) -> Array:
         # Another machine may round the levels differently.
-        key = sha256(b"|".join(level.astype(np.float32).tobytes() for level in levels)).hexdigest()
+        key = sha256(b"|".join(level.round(13).tobytes() for level in levels)).hexdigest()
         if key in self.values:
             return self.values[key].copy()
         # A copula is 0 where any level is, and a user's formula may not expect that.

@@ -75,7 +75,7 @@ class Best:
         if self.law is None or self.gap > (self.rtol or default):
             return False
         # No more work can take off the allowance.
-        width = width_of(self._bracket(), self.setting, self.alpha) / self.size
+        width = width_of(self._bracket(), self.setting) / self.size
         return width <= (self.rtol or default) or self.gap <= width / 10
 
     @property
@@ -102,7 +102,7 @@ class Best:
         attained = value + self.sign * margin_for(self.law, *terms, value)
         low, high = bracket_of(*terms, self.side, proved, attained)
         spare = 1e-11 * self.size * (self.law is None)
-        return low - spare, high + spare
+        return float(low - spare), float(high + spare)
 
     def result(self) -> TrueBound:
         if (bracket := self._bracket())[0] > bracket[1]:

@@ -106,7 +106,7 @@ def _level(
     )
     below, above = (cvar_under(free, tables, alpha, size, is_above=x).value for x in (False, True))
     # Averaging a smooth law within bins errs half as much as spreading it.
-    references = {"independence": (2 * below + above) / 3, "comonotone": fsum(own)}
+    references = {"independence": float(2 * below + above) / 3, "comonotone": fsum(own)}
     if risks.observed is not None:
         references["observed"] = references["observed_on_grid"] = observed_cvar(
             risks.observed, alpha
@@ -114,7 +114,7 @@ def _level(
     parts = {f"{bound.side}_contribution": contributions(bound) for bound in (low, high)}
     table = pd.DataFrame({"cvar": own, "cvar_on_grid": own, **parts}, index=risks.names)
     joins = subtotal_table(risks.names, low, high) if low.setting.joins else None
-    bracket = below - allowance, above + allowance
+    bracket = float(below - allowance), float(above + allowance)
     return Level(alpha, low, high, widest, references, table, bracket, joins)
 
 

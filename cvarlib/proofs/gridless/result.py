@@ -34,7 +34,7 @@ class TrueBound(Bound):
         if self.law is None:
             return inf
         size = size_of(self.value, self.setting, Plain().proves(self.setting, self.alpha, "upper"))
-        return width_of(self.bracket, self.setting, self.alpha) / size
+        return float(width_of(self.bracket, self.setting) / size)
 
     @property
     def certified(self) -> bool:
@@ -88,7 +88,7 @@ def bracket_of(
     return float(low - setting.allowance(alpha)), float(high + setting.allowance(alpha))
 
 
-def width_of(bracket: tuple[float, float], setting: Setting, alpha: float) -> float:
+def width_of(bracket: tuple[float, float], setting: Setting) -> float:
     """Return a bracket's width. A constant total has none but what rounding gave it."""
     is_constant = all(len(risk) == 1 and risk.is_discrete for risk in setting.risks)
     return 0.0 if is_constant else bracket[1] - bracket[0]
