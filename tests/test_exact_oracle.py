@@ -16,6 +16,8 @@ from oracles import exact_cvar
 
 import cvarlib
 from cvarlib import CertificateError, InfeasibleError, Knot, Marginal, Problem
+from cvarlib.core.problem import plain_laws
+from cvarlib.core.repair import Repair
 from cvarlib.proofs.result import evaluate
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
@@ -147,3 +149,15 @@ def test_a_copulas_own_law_is_feasible_near_independence(theta, count):
 def test_a_displayed_bracket_is_rounded_outwards(trap):
     shown = replace(cvarlib.lower_bound(trap, 0.8), bracket=(2 / 3, 4 / 3))
     assert "[0.6666666666, 1.333333334]" in repr(shown)
+
+
+@pytest.mark.parametrize("members", [[[0], [1, 2]], [[0, 1], [2], [3]], [[0, 1], [2, 3]]])
+def test_a_loose_solvers_law_keeps_its_value_where_the_bounds_fix_some_pairs(members):
+    rng, count = np.random.default_rng(0), sum(map(len, members))
+    risks = [Marginal(rng.lognormal(size=24 if count == 3 else 7)) for _ in range(count)]
+    problem = Problem(risks, cvarlib.independence, cvarlib.groups(*members))
+    high = cvarlib.upper_bound(problem, 0.8, 1e-8)
+    loose = high.pmf * (1 + 1e-8 * rng.normal(size=problem.shape))
+    repaired = Repair(problem.constraints, plain_laws(problem))(loose)
+    assert problem.constraints.admits(repaired)
+    assert problem.cvar(repaired, 0.8) == pytest.approx(high.value, rel=1e-5)

@@ -8,11 +8,10 @@ import numpy as np
 
 from cvarlib.core import grid
 from cvarlib.core.constraints import Constraints
-from cvarlib.core.grid import Array
+from cvarlib.core.grid import EPSILON, Array
 
 # A law that misses a bound by more is not a solver's answer, and is only mixed.
 NEARLY = 1e-8
-SWEEPS = 4
 PROJECTIONS = 12
 MAX_ENTRIES = 20_000_000
 # An anchor's share in a mixture that changes no digit that matters.
@@ -46,23 +45,34 @@ class Repair:
 
     def _fit(self, nearly: Array) -> Array:
         """Give a law its marginals, and the joint law of each set of risks that the bounds fix."""
-        pmf = grid.fit_marginals(nearly, self._constraints.weights)
-        for others, wanted in self._faces * SWEEPS:
-            found = pmf.sum(axis=others, keepdims=True)
-            pmf *= np.divide(wanted, found, out=np.zeros(found.shape), where=found > 1e-300)
-        return grid.fit_marginals(pmf, self._constraints.weights) if self._faces else pmf
+        if not self._faces:
+            return grid.fit_marginals(nearly, self._constraints.weights)
+        pmf = np.maximum(nearly, 0)
+        for others, wanted in self._faces:
+            pmf *= wanted / np.maximum(pmf.sum(axis=others, keepdims=True), wanted + 1e-300)
+        # What each face still lacks is added, independently given the risks that the faces share.
+        filler, covered = np.ones((1,) * pmf.ndim), set[int]()
+        for others, wanted in self._faces:
+            missing = np.maximum(wanted - pmf.sum(axis=others, keepdims=True), 0) + EPSILON * wanted
+            new = tuple(set(range(pmf.ndim)) - set(others) - covered)
+            given = missing.sum(axis=new, keepdims=True) + 1e-300 if covered else 1
+            filler, covered = filler * (missing / given), covered | set(new)
+        return grid.fit_marginals(pmf + filler, self._constraints.weights)
 
     @cached_property
     def _faces(self) -> list[tuple[tuple[int, ...], Array]]:
-        """For each largest set of risks with a fixed law: the other axes, and that law."""
+        """For each largest set of risks with a fixed law: the other axes, and that law.
+
+        There are none if only the marginals are fixed.
+        """
         floor, pinned = self._constraints.floor[0], self._constraints.pinned[0]
         axes, faces = range(floor.ndim), list[tuple[tuple[int, ...], Array]]()
-        for count in range(floor.ndim - 1):
+        for count in range(floor.ndim):
             for others in combinations(axes, count):
                 face = tuple(slice(-1, None) if axis in others else slice(None) for axis in axes)
                 if pinned[face].all() and not any(set(done) <= set(others) for done, _ in faces):
                     faces.append((others, np.maximum(grid.difference(floor[face]), 0)))
-        return faces
+        return faces if any(len(others) < floor.ndim - 1 for others, _ in faces) else []
 
     @cached_property
     def _anchor(self) -> tuple[Array, Array] | None:
