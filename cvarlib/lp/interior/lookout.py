@@ -13,7 +13,7 @@ from cvarlib.lp.interior.rows import row_keys
 # A step may take this share of a watched row's room. A row that would lose more is in the way.
 MOST_ROOM_LOST = 0.7
 # While rows are cheap, one that would lose this share is held too, before it blocks a step.
-NEAR_MISS = 0.3
+NEAR_MISS = 0.45
 
 
 class Lookout:
