@@ -96,7 +96,7 @@ def test_the_documented_dask_commands_give_the_serial_values(tmp_path):
             os.killpg(shell.pid, signal.SIGKILL)
 
     runs, serial = tmp_path / "data" / "runs", timings.time_table(TABLE, instances=2, limit=900)
-    assert (runs / "table_5_2.machine.txt").read_text() == "a Dask cluster\n"
+    assert (runs / "table_5_2.machine.txt").read_text().endswith("ran on a Dask cluster\n")
     assert pd.read_csv(runs / "table_5_2.csv").value.tolist() == pytest.approx(
         serial.value.tolist()
     )
