@@ -112,6 +112,10 @@ class LowerSearch:
         if best is not None:
             self._learn(best, t, last_t, float(np.vdot(discount, best.pmf)), stride)
         proved, knot, surface = self._prove(t, best, last_t, last_surface)
+        if not self._suffices(proved) and best is not None and self._near is not best:
+            # An engine that is breaking down may claim more than its multipliers prove.
+            latest = self._prove(t, self._near, last_t, last_surface)
+            proved, knot, surface = latest if latest[0] > proved else (proved, knot, surface)
         if not self._suffices(proved) and (is_too_long or record.out_of_time):
             return None
         self._weakest = min(self._weakest, proved)
