@@ -6,7 +6,7 @@ benchmark: # bounds of problems on a grid
   cases: # both bounds, unless a side is named
     - {example: hurricane, side: lower, m: [10, 20, 30], rtol: 1.0e-6, beside: baseline}
     - {example: hurricane, side: lower, m: [50], rtol: 1.0e-5, beside: release}
-    - {example: hurricane, side: lower, m: [25, 50, 100], rtol: 1.0e-4, limit: 900}
+    - {example: hurricane, side: lower, m: [25, 50, 100, 150], rtol: 1.0e-4, limit: 900}
     - {example: hurricane, side: upper, m: [25, 50, 100], rtol: 1.0e-4}
     - {example: positive, n: 3, m: [50], rtol: 1.0e-4}
     - {example: positive, n: 4, m: [20], rtol: 1.0e-4}

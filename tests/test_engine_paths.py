@@ -8,7 +8,7 @@ import cvarlib
 from compendium.examples import hurricane
 from cvarlib.core import machine
 from cvarlib.lp.highs import highs_engine
-from cvarlib.lp.interior import frame, normal, trail
+from cvarlib.lp.interior import normal, path, workshop
 from cvarlib.lp.interior.engine import InteriorEngine
 
 
@@ -50,17 +50,19 @@ def test_any_estimate_is_a_safe_start_for_any_cost():
             solve(engine, problem, cost, near)
 
 
-def test_letting_idle_rows_go_keeps_the_bound():
-    problem = hurricane(16)
-    cost, engine = premium(problem, 19e6), InteriorEngine(problem.constraints, np.inf)
-    left = list(engine.estimates(cost, 100))[-1].trail
-    point = left.points[-2]
-    scaled = np.moveaxis(cost, left.frame.axis, 0) / point.unit
-    lean = trail.lean(left.frame, point, scaled, point.unit, np.inf)
-    assert len(lean.rows.keys) < 0.8 * len(point.rows.keys)
-    assert lean.gap < 10 * point.gap and lean.s.min() > 0
-    prices = left.frame.constraints.prices(*lean.rows.multipliers(lean.y))
-    assert lean.s[: cost.size] == pytest.approx((scaled - prices).ravel(), abs=1e-11)
+def test_idle_rows_are_let_go_and_still_count_in_the_bound(monkeypatch):
+    problem = hurricane(12)
+    cost, held = premium(problem, 19e6), {}
+    for few in (np.inf, 10):
+        monkeypatch.setattr(path, "FEW_ROWS", few)
+        estimates = solve(InteriorEngine(problem.constraints, np.inf), problem, cost)
+        points = estimates[-1].trail.points
+        held[few] = len(points[-1].rows.keys)
+    assert held[10] < 0.7 * held[np.inf]
+    assert any(len(point.fading.positions) for point in points)
+    for estimate in estimates:
+        surface = problem.constraints.dual_surface(cost, estimate.rows, estimate.multipliers)
+        assert surface.min() >= estimate.dual - 1e-9 * cost.max()
 
 
 @pytest.mark.parametrize(("risks", "atoms"), [(3, 12), (5, 4)])
@@ -82,7 +84,7 @@ def test_narrow_bands_on_both_functions():
 
 
 def test_threads_change_no_digit(monkeypatch):
-    monkeypatch.setattr(frame, "LINE_ROWS_A_THREAD", 1)
+    monkeypatch.setattr(workshop, "LINE_ROWS_A_THREAD", 1)
     monkeypatch.setattr(normal, "BUNCH", 20)
     results = []
     for cores in (1, 3):

@@ -1,15 +1,20 @@
 """The engine for large grids, against HiGHS and against dense linear algebra."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from oracles import FAMILIES, STYLES, assert_same_bound, random_problem
 
 import cvarlib
 from compendium.examples import hurricane
+from cvarlib.core.constraints import Constraints
 from cvarlib.lp import automatic
-from cvarlib.lp.interior import engine, frame, normal
+from cvarlib.lp.interior import compiled, engine, frame, normal
 from cvarlib.lp.interior.engine import InteriorEngine
 from cvarlib.lp.interior.rows import Lines, Rows, row_keys
+from cvarlib.lp.interior.workshop import Workshop
 
 SHAPES = [(9, 12), (4, 5, 6), (3, 3, 4, 3), (6, 6, 5), (2, 2, 3, 2, 3)]
 
@@ -35,22 +40,56 @@ def test_pinned_faces_are_found_on_any_axes(alone):
     assert (built.axis, len(built.equalities)) == (alone, 0)
 
 
-def test_normal_matrix_matches_a_dense_product(monkeypatch):
+@pytest.mark.parametrize(
+    ("shape", "lines"),
+    [
+        ((5, 4, 4), [2, 7, 9, 15]),
+        ((9, 8), [7]),
+        ((3, 3, 4, 3), [4, 11, 23, 35]),
+        ((3, 9, 9), [*range(1, 81, 3), 80]),  # more lines than one panel has
+    ],
+)
+def test_normal_matrix_matches_a_dense_product(monkeypatch, shape, lines):
     monkeypatch.setattr(normal, "BUNCH", 6)
     rng = np.random.default_rng(0)
-    constraints = random_problem(0, "both functions", "uniform", [(5, 4, 4)]).constraints
+    # The matrix depends on which rows there are, and not on their limits.
+    weights = tuple(np.full(size, 1 / size) for size in shape)
+    constraints = Constraints(weights, np.zeros((2, *shape)), np.ones((2, *shape)))
     positions = np.sort(rng.choice(constraints.floor.size, 40, replace=False))
-    last = constraints.floor[0, 0].size - 1
-    rows = Rows(
-        constraints,
-        Lines(np.array([2, 7, 9, last]), constraints.shape),
-        row_keys(positions, rng.integers(0, 2, 40)),
-    )
-    matrix = np.array([rows.times(unit)[0] for unit in np.eye(rows.cells + 40)]).T
-    theta, y = rng.random(matrix.shape[1]) + 0.1, rng.normal(size=len(matrix))
+    keys = row_keys(positions, rng.integers(0, 2, 40))
+    rows = Rows(constraints, Lines(np.array(lines), shape), keys)
+    units = np.eye(rows.cells + 40)
+    matrix = np.array([rows.times(unit)[0] for unit in units]).T
+    theta, y = rng.random(len(units)) + 0.1, rng.normal(size=len(matrix))
+    masses = constraints.masses(theta[: rows.cells].reshape(shape))
+    assert rows.times(theta)[1] == pytest.approx(masses)
     assert rows.transposed_times(y) == pytest.approx(matrix.T @ y)
-    solved = normal.NormalMatrix(rows, theta, map).solve(matrix @ (theta * (matrix.T @ y)))
+    solved = normal.NormalMatrix(rows, theta, Workshop(0)).solve(matrix @ (theta * (matrix.T @ y)))
     assert solved == pytest.approx(y, abs=1e-8)
+
+
+def test_kernels_compile_where_no_cache_can_be_kept():
+    # Numba has no place for the cache of a function that has no file.
+    assert compiled.kernel(eval("lambda x: 2 * x"))(21) == 42
+
+
+def test_a_bound_that_needs_no_lp_does_not_load_numba():
+    script = (
+        "import sys, cvarlib; risks = [cvarlib.Marginal(range(50))] * 3;"
+        "cvarlib.upper_bound(cvarlib.Problem(risks), 0.9); sys.exit('numba' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_every_blas_has_one_thread_while_a_search_runs():
+    script = """
+from threadpoolctl import threadpool_info
+from cvarlib.search.progress import working_on
+with working_on("lower", False):
+    import cvarlib.lp.interior.engine
+    assert {library["num_threads"] for library in threadpool_info()} == {1}
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_equalities_beyond_the_memory_limit_are_watched(either_bound, monkeypatch):

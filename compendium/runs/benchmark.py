@@ -44,11 +44,18 @@ def measure(
         options |= {"method": "epigraph", "solver": BASELINE}
     if method == "release":
         return _measure_release(example, n, m, side, rtol)
+    _load_engine()
     started = time.monotonic()
     problem, alpha = _case(example, n, m)
     bound = BOUNDS[side](problem, alpha, rtol, **options)
     is_stopped = limit is not None and bound.seconds >= limit
     return describe(bound, time.monotonic() - started) | {"stopped": is_stopped}
+
+
+def _load_engine() -> None:
+    """Keep the loading of the compiled loops out of the time, as that of other libraries is."""
+    for example in ("hurricane", "two bands"):
+        cvarlib.lower_bound(*_case(example, 3, 5), rtol=0.1, solver="interior", progress=False)
 
 
 def _case(example: str, n: int, m: int) -> tuple[Problem, float]:

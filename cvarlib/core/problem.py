@@ -124,10 +124,11 @@ def centred(problem: Problem) -> Centred:
     return problem._centred
 
 
-def plain_laws(problem: Problem) -> Iterator[Array]:
+def plain_laws(problem: Problem, *, ceiling_first: bool = False) -> Iterator[Array]:
     """Yield the arrays that may be feasible laws, and need no LP to find."""
     constraints = problem.constraints
-    yield from map(grid.difference, (constraints.floor[0], constraints.ceiling[0]))
+    bounds = constraints.floor[0], constraints.ceiling[0]
+    yield from map(grid.difference, bounds[:: -1 if ceiling_first else 1])
     yield grid.outer(np.multiply, constraints.weights)
     levels = [grid.levels(weights) for weights in constraints.weights]
     (lower, upper), on_survival = problem._limits

@@ -45,7 +45,7 @@ def cheap_ends(best: Best, effort: int) -> None:
         pairs = [
             (other, law) if best.side == "lower" else (law, other) for other in assumption.laws
         ]
-        # A law that another one beats is still worth having, if only it can be evaluated.
+        # Of many risks the better law may be too dear to evaluate, so groups are offered anyway.
         is_beaten = any(a != b and order.is_below(a, b, count) for a, b in pairs)
         if not is_beaten or (count > 4 and law.name == "groups"):
             best.offer_law(Named(index, size_for(law, count, effort)))

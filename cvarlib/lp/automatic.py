@@ -10,7 +10,6 @@ from cvarlib.core.errors import SolverError
 from cvarlib.core.grid import Array
 from cvarlib.lp.engine import Engine, Estimate, Solver
 from cvarlib.lp.highs import highs_engine
-from cvarlib.lp.interior.engine import InteriorEngine
 
 # In non-zeros of the sparse form: where HiGHS stops being the faster, and being of any use.
 HIGHS_WINS = 5_000
@@ -32,6 +31,9 @@ class BackedInteriorEngine:
     """
 
     def __init__(self, constraints: Constraints, deadline: float) -> None:
+        # Loading Numba takes half a second, and many bounds need no LP.
+        from cvarlib.lp.interior.engine import InteriorEngine
+
         self._constraints, self._deadline = constraints, deadline
         self._interior = InteriorEngine(constraints.without_implied_rows(), deadline)
 

@@ -45,7 +45,7 @@ class LowerSearch:
         """Improve the record until its gap closes, its time is up or the engine can do no more."""
         record, atoms = self._record, self._atoms
         first = self._losses.tail(self._independent, self._alpha)[0]
-        near = descend(record, self._engine, first if record.pmf is None else record.t, None)
+        self._near = descend(record, self._engine, first if record.pmf is None else record.t, None)
         if record.pmf is None or record.closed:
             return
         # The far side of the best VaR is done first, so that a time limit leaves a useful bracket.
@@ -53,15 +53,14 @@ class LowerSearch:
         start, stop = atoms[window][:: self._direction]
         aim = np.clip(0.85 * record.t + 0.15 * stop, *atoms[window])
         joint = atoms[np.abs(atoms - aim).argmin()]
-        far = self._lay_chain(joint, stop, near, is_last=False)
-        knots = self._lay_chain(start, joint, near, is_last=True) + far
+        far = self._lay_chain(joint, stop, is_last=False)
+        self._near = None  # the other end of the window is too far away to start from
+        knots = self._lay_chain(start, joint, is_last=True) + far
         record.certificate = tuple(knots[:: self._direction])
 
-    def _lay_chain(
-        self, start: float, stop: float, near: Estimate | None, *, is_last: bool
-    ) -> list[Knot]:
+    def _lay_chain(self, start: float, stop: float, *, is_last: bool) -> list[Knot]:
         """Return knots from `start` to `stop`. If time runs out, the last link is a weak one."""
-        record, self._near = self._record, near
+        record = self._record
         stride = Stride(self._losses, self._independent, self._alpha)
         knots: list[Knot] = []
         surface, t = None, start
@@ -87,7 +86,8 @@ class LowerSearch:
         record, atoms, direction = self._record, self._atoms, self._direction
         length = stride.plan(last, stop, record.t, record.value - self._target)
         ahead = atoms[self._direction * (atoms - last) > 0][::direction]
-        reach = min(length, abs(stop - last))
+        # A stride that falls just short of the end would leave a whole LP for a sliver.
+        reach = length if 1.15 * length < abs(stop - last) else abs(stop - last)
         within = int(np.searchsorted(np.abs(ahead - last), reach, "right"))
         return float(ahead[max(within - 1, 0)])
 
@@ -153,7 +153,7 @@ class LowerSearch:
         var, cvar = self._losses.tail(found.pmf, self._alpha)
         if (gain := record.value - cvar) > 0:
             record.offer(found.pmf)
-            if gain > record.allowed * (1 if found.feasible else 0.25):
+            if gain > record.allowed / 4:
                 descend(record, self._engine, var, found)
         if t != last_t:
             # This law was chosen to exploit the discount, and so shows about twice the true loss.

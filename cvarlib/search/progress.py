@@ -14,6 +14,8 @@ from cvarlib.proofs.certificate import Side
 @cache
 def _blas() -> ThreadpoolController:
     """Look for the loaded libraries only once: it takes longer than a small problem."""
+    import scipy.linalg  # noqa: F401  (its BLAS must be among them)
+
     return ThreadpoolController()
 
 

@@ -74,7 +74,7 @@ class Record:
 
     def offer_plain_laws(self) -> None:
         """Try the laws that need no LP: the bounds themselves, a band's centre, independence."""
-        for pmf in plain_laws(self.problem):
+        for pmf in plain_laws(self.problem, ceiling_first=self.side == "upper"):
             if pmf.min() > -1e-9 and self.problem.constraints.excess(pmf).max() < 1e-9:
                 self.offer(pmf)
             if self.closed:

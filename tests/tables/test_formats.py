@@ -98,7 +98,7 @@ def test_parquet(read, monkeypatch):
     with pytest.raises(ValueError, match="cannot read this Parquet"):
         read(content[:-9])
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ValueError, match=r"cvarlib\[parquet\]"):
+    with pytest.raises(ValueError, match="needs pyarrow"):
         read(content)
 
 

@@ -1,66 +1,112 @@
-"""Cholesky factors: of one dense matrix, and of the lines' small blocks in some slices."""
+"""Eliminate the lines, slice by slice, and solve with the factors that this leaves.
+
+A slice's block has a row for each line. The orthants of the first lines are *nested*, so their
+differences are disjoint and need only scaling. The block's columns are first those of E for the
+other lines, and then those of F. Elimination turns them into the same columns of L' and into G.
+`scales` are the inverses of L's diagonal.
+"""
 
 import numpy as np
-from scipy.linalg import lapack
 
-from cvarlib.core.grid import EPSILON, Array
-from cvarlib.lp.interior.rows import Lines
+from cvarlib.core.grid import EPSILON, Array, Indices
+from cvarlib.lp.interior.compiled import kernel
 
-
-def cholesky(matrix: Array, scale: Array) -> Array:
-    """Factor after raising the diagonal by the least multiple of `scale` that succeeds.
-
-    Only the upper triangle is read, and the factor is lower triangular.
-    """
-    factor, failed = lapack.dpotrf(matrix.T, lower=True)
-    boost, diagonal = EPSILON / 2, matrix.diagonal().copy()
-    while failed:
-        if boost > 1e-5:
-            raise np.linalg.LinAlgError("the normal matrix is not positive definite")
-        np.fill_diagonal(matrix, diagonal + boost * scale)
-        factor, failed = lapack.dpotrf(matrix.T, lower=True)
-        boost *= 10
-    return factor
+# So many lines at a time are cleared of the earlier ones by one matrix product.
+PANEL = 12
 
 
-class LineFactors:
-    """inv(L) for the block E = L L' of each slice. `sums` holds each slice's flat cdf of theta.
+@kernel
+def gather(sums: Array, positions: np.ndarray, blocks: Array) -> None:
+    """Fill the first columns of each slice's block with that slice's `sums` at `positions`."""
+    for depth in range(len(blocks)):
+        for line in range(len(positions)):
+            for column in range(positions.shape[1]):
+                blocks[depth, line, column] = sums[depth, positions[line, column]]
 
-    The orthants of the first lines are nested. Their differences are disjoint, so that part of
-    inv(L) takes differences and scales them. Only the other lines need a factorisation.
-    """
 
-    def __init__(self, lines: Lines, sums: Array) -> None:
-        self._nested = nested = lines.nested
-        own = sums[:, lines.positions]
-        apart = np.diff(own[:, :nested], prepend=0)
-        self._scales = np.maximum(apart, EPSILON * own[:, :nested])[:, :, None] ** -0.5
-        # The other lines' columns of E, and then their rows of inv(L).
-        columns = sums.take(lines.overlaps, axis=1, mode="clip")
-        shared = self._differences(columns[:, :nested])
-        blocks = columns[:, nested:] - shared.mT @ shared
-        if blocks.size:
-            for block, scale in zip(blocks, own[:, nested:], strict=True):
-                block[:] = lapack.dtrtri(cholesky(block, scale), lower=True, overwrite_c=True)[0]
-        self._rest = np.concatenate([-blocks @ shared.mT, blocks], axis=2)
+@kernel
+def eliminate(blocks: Array, sums: Array, places: Indices, nested: int) -> Array:
+    """Overwrite the blocks, and return their scales. The lines' own `sums` lie at `places`."""
+    lines = blocks.shape[1]
+    scales = np.empty((len(blocks), lines))
+    for depth in range(len(blocks)):
+        block, own, scale = blocks[depth], sums[depth], scales[depth]
+        for line in range(nested - 1, -1, -1):
+            apart = whole = own[places[line]]
+            if line:
+                apart -= own[places[line - 1]]
+                _subtract(block[line], 1.0, block[line - 1])
+            scale[line] = _normalise(block[line], apart, whole)
+        for start in range(nested, lines, PANEL):
+            stop = min(start + PANEL, lines)
+            earlier = np.dot(block[:start, start - nested : stop - nested].copy().T, block[:start])
+            for line in range(start, stop):
+                row, column = block[line], line - nested
+                _subtract(row, 1.0, earlier[line - start])
+                for other in range(start, line):
+                    _subtract(row, block[other, column], block[other])
+                for done in range(column):
+                    row[done] = 0.0
+                scale[line] = _normalise(row, row[column], own[places[line]])
+    return scales
 
-    def times(self, columns: Array) -> Array:
-        """Overwrite `columns`, of shape (slices, lines, any), with inv(L) times it."""
-        columns[:, : self._nested] = self._differences(columns[:, : self._nested])
-        columns[:, self._nested :] = self._rest @ columns
-        return columns
 
-    def transposed_times(self, columns: Array) -> Array:
-        nested = self._nested
-        result = self._rest.mT @ columns[:, nested:]
-        scaled = self._scales * (result[:, :nested] + columns[:, :nested])
-        result[:, :nested] = scaled
-        result[:, : nested - 1] -= scaled[:, 1:]
-        return result
+@kernel
+def _subtract(row: Array, factor: float, other: Array) -> None:
+    for column in range(len(row)):
+        row[column] -= factor * other[column]
 
-    def _differences(self, columns: Array) -> Array:
-        result = np.empty_like(columns)
-        result[:, 0] = columns[:, 0]
-        np.subtract(columns[:, 1:], columns[:, :-1], out=result[:, 1:])
-        result *= self._scales
-        return result
+
+@kernel
+def _dot(row: Array, other: Array) -> float:
+    total = 0.0
+    for column in range(len(row)):
+        total += row[column] * other[column]
+    return total
+
+
+@kernel
+def _normalise(row: Array, pivot: float, whole: float) -> float:
+    """Divide by the pivot's root. A pivot that rounding has wiped out counts as that rounding."""
+    scale = 1 / np.sqrt(max(abs(pivot), 2 * EPSILON * whole))
+    for column in range(len(row)):
+        row[column] *= scale
+    return scale
+
+
+@kernel
+def forwards(blocks: Array, scales: Array, nested: int, lines: Array, held: Array) -> None:
+    """Overwrite `lines` with inv(L) times it, and the last columns of `held` with G' times that."""
+    count, width = blocks.shape[1:]
+    for depth in range(len(blocks)):
+        block, own, owed = blocks[depth], lines[depth], np.zeros(width)
+        for line in range(nested - 1, 0, -1):
+            own[line] -= own[line - 1]
+        for line in range(count):
+            if line >= nested:
+                own[line] += owed[line - nested]
+            own[line] *= scales[depth, line]
+            _subtract(owed, own[line], block[line])
+        for column in range(count - nested, width):
+            held[depth, column - width] = -owed[column]
+
+
+@kernel
+def backwards(blocks: Array, scales: Array, nested: int, lines: Array, held: Array) -> None:
+    """Overwrite `lines` with inv(L') (lines - G held), where G has the last columns of `held`."""
+    count, width = blocks.shape[1:]
+    others = count - nested
+    for depth in range(len(blocks)):
+        block, own, known = blocks[depth], lines[depth], np.zeros(width)
+        for column in range(others, width):
+            known[column] = held[depth, column - width]
+        # Most of the block is read in the order in which it is stored, which is twice as fast.
+        for line in range(count):
+            own[line] -= _dot(block[line], known)
+        for line in range(count - 1, -1, -1):
+            own[line] -= _dot(block[line, :others], known[:others])
+            own[line] *= scales[depth, line]
+            if line >= nested:
+                known[line - nested] = own[line]
+        for line in range(nested - 1):
+            own[line] -= own[line + 1]

@@ -15,13 +15,11 @@ from cvarlib.lp.engine import Estimate
 from cvarlib.lp.interior.frame import Frame
 from cvarlib.lp.interior.path import Path, Point
 from cvarlib.lp.interior.start import first_point
-from cvarlib.lp.interior.trail import LEAN_SETBACK, Trail, lean
+from cvarlib.lp.interior.trail import Trail
 
 MAX_STEPS = 500
 # So many steps that do not take a tenth off the duality gap are a stall.
 PATIENCE = 60
-# Idle rows are let go whenever the rows have become this many times as numerous.
-PILE_UP = 1.6
 
 
 class InteriorEngine:
@@ -50,19 +48,15 @@ class InteriorEngine:
         self, cost: Array, tolerance: float, start: Point, trail: Trail
     ) -> Iterator[Estimate]:
         frame, unit, constraints = self._frame, start.unit, self._frame.constraints
-        path, lean_rows = Path(frame, start, tolerance), len(start.rows.keys)
+        path = Path(frame, start, tolerance)
         gaps = deque([inf], maxlen=PATIENCE)
         for _ in range(MAX_STEPS):
             if time.monotonic() >= self._deadline:
                 return
             with _breakdowns():
-                if len(path.rows.keys) > max(PILE_UP * lean_rows, frame.cheap_rows):
-                    if point := lean(frame, path.point, cost, unit, LEAN_SETBACK * path.gap):
-                        path = Path(frame, point, tolerance)
-                    lean_rows = len(path.rows.keys)
                 path.step()
                 trail = trail.extended(path.point, unit * path.gap)
-            rows, multipliers = path.rows.multipliers(path.y)
+            rows, multipliers = path.multipliers()
             if not np.abs(multipliers).max() < 1e13:
                 break
             dual, primal = path.dual, float(np.vdot(cost, path.pmf))

@@ -1,15 +1,14 @@
 """What all paths over one set of constraints share: the axes, the equalities and the weights."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from math import ceil, prod, sqrt
 
 import numpy as np
 
-from cvarlib.core import grid, machine
+from cvarlib.core import grid
 from cvarlib.core.constraints import FEASIBILITY, Constraints, frechet_bounds
 from cvarlib.core.grid import Array
 from cvarlib.lp.interior.rows import EQUALITY, Lines, row_keys
+from cvarlib.lp.interior.workshop import Workshop
 
 MAX_ROWS = 6000
 # The most numbers in the blocks of E, and in the coupling G.
@@ -21,10 +20,6 @@ SLACKS_SHARE = 0.25
 
 # An atom or a cell is light if it has less than this share of the average weight.
 LIGHT = 0.3
-
-# With fewer rows on lines, handing work to a thread takes about as long as doing it.
-LINE_ROWS_A_THREAD = 1500
-MAX_THREADS = 8
 
 
 class Frame:
@@ -48,17 +43,12 @@ class Frame:
         cells = prod(constraints.shape)
         self.even_law = _even_law(self.constraints.weights)
         # A cell that can hold next to nothing would need a huge reduced cost to weigh in fully.
-        shares = np.sqrt(np.minimum(cells * self.even_law.ravel() / LIGHT, 1))
-        self.cell_weights = 1.0 if shares.min() == 1 else shares
-        self.cells_weight = cells * float(np.mean(self.cell_weights))
+        self.cell_weights = np.sqrt(np.minimum(cells * self.even_law.ravel() / LIGHT, 1))
+        self.cells_weight = float(self.cell_weights.sum())
         # Up to about this many rows, a step spends more on the cells than on the rows.
         self.cheap_rows = 200 + 2 * sqrt(cells)
 
-        line_rows = self.constraints.shape[0] * len(self.lines)
-        threads = min(machine.cores(), MAX_THREADS, line_rows // LINE_ROWS_A_THREAD)
-        self.mapper: Callable[..., Iterator] = (
-            ThreadPoolExecutor(threads).map if threads > 1 else map
-        )
+        self.workshop = Workshop(self.constraints.shape[0] * len(self.lines))
 
     def slack_weight(self, slacks: int) -> float:
         return max(1, SLACKS_SHARE * self.cells_weight / max(slacks, 300))

@@ -5,18 +5,22 @@ Otherwise a million cells would press the iterate flat against a few hundred row
 run into every row next to them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cvarlib.core.grid import Array, Indices
+from cvarlib.lp.interior import vectors
+from cvarlib.lp.interior.fading import Fading, idle_rows
 from cvarlib.lp.interior.frame import Frame
 from cvarlib.lp.interior.lookout import Lookout
-from cvarlib.lp.interior.normal import NormalMatrix
+from cvarlib.lp.interior.newton import Newton
 from cvarlib.lp.interior.rows import Rows
 
 TO_BOUNDARY = 0.95
-MAX_REFINEMENTS = 25
+# Idle rows are let go whenever the rows have become this many times as numerous, and are not few.
+PILE_UP = 1.25
+FEW_ROWS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class Point:
     shift: Array
     left: float = 1.0
     lean_rows: int = 0
+    fading: Fading = field(default_factory=Fading)
 
     @property
     def gap(self) -> float:
@@ -42,7 +47,7 @@ class Point:
 
 
 class Path:
-    """The iterate (x, y, s). On the cells, s = cost - A' y holds throughout.
+    """The iterate (x, y, s). On the cells, s is the cost less what y and `fading` charge.
 
     A step makes new arrays, because the caller may keep the old ones.
     """
@@ -51,6 +56,7 @@ class Path:
         self._frame, self._start, self._tolerance = frame, start, tolerance
         self.rows, self.cells = start.rows, start.rows.cells
         self.x, self.y, self.s, self.gap = start.x, start.y, start.s, start.gap
+        self._fading, self._lean_rows = start.fading, start.lean_rows
         self._leeway = frame.leeway(tolerance)
         reached, masses = self.rows.times(self.x)
         self._miss = self.rows.right_side - reached
@@ -64,16 +70,22 @@ class Path:
     @property
     def point(self) -> Point:
         start, left = self._start, self._lookout.left
-        return Point(
-            self.rows, self.x, self.y, self.s, start.unit, start.shift, left, start.lean_rows
-        )
+        state = start.unit, start.shift, left, self._lean_rows, self._fading
+        return Point(self.rows, self.x, self.y, self.s, *state)
+
+    def multipliers(self) -> tuple[Indices, Array]:
+        """Return rows and their multipliers, in the terms of `Constraints.dual_surface`."""
+        positions, values = self.rows.multipliers(self.y)
+        rows, row_of = np.unique(np.r_[positions, self._fading.positions], return_inverse=True)
+        return rows, np.bincount(row_of, np.r_[values, self._fading.multipliers]).astype(float)
 
     @property
     def dual(self) -> float:
         """The bound that y gives. A new row's multiplier may still price its other side."""
         rows = self.rows
         wrong = np.maximum(-self.y[rows.line_count :], 0) * rows.has_slack
-        return float(rows.right_side @ self.y - wrong @ self._frame.width.ravel()[rows.positions])
+        paid = rows.right_side @ self.y + self._fading.limits @ self._fading.multipliers
+        return float(paid - wrong @ self._frame.width.ravel()[rows.positions])
 
     def is_feasible(self) -> bool:
         rows = self.rows
@@ -85,76 +97,50 @@ class Path:
 
     def step(self) -> None:
         """Take one predictor-corrector step, and hold the rows that were in its way."""
-        x, s, cells, frame = self.x, self.s, self.cells, self._frame
-        theta, slacks = x / s, len(x) - cells
-        normal = NormalMatrix(self.rows, theta, frame.mapper)
-        residual = self.y[self.rows.line_count :][self.rows.has_slack] - s[cells:]
-
-        # The predictor aims at x s = 0. How far it gets sets the corrector's aim.
-        dx, _, ds = self._direction(normal, theta, residual, None)
-        primal, dual = _reach(x, dx), _reach(s, ds)
-        predicted = self.gap + primal * (dx @ s) + dual * (x @ ds) + primal * dual * (dx @ ds)
+        x, s, rows, cells, frame = self.x, self.s, self.rows, self.cells, self._frame
+        slacks = len(x) - cells
+        # A whole step pays this into s: the fading prices, and what new rows' multipliers lack.
+        owed = rows.prices(self._fading.positions, self._fading.multipliers)
+        owed[cells:] = self.y[rows.line_count :][rows.has_slack] - s[cells:]
+        newton = Newton(rows, x, s, owed, frame.workshop)
         # A gap far below the tolerance only costs the digits that feasibility still needs.
         least_sigma = min(max(0.3 * self._tolerance / self.gap, 0.05), 1)
-        sigma = max(float(predicted / self.gap) ** 2, least_sigma)
-        mu = sigma * self._mu()
-        aim = np.multiply(dx, ds, out=dx)
-        np.subtract(mu * frame.cell_weights, aim[:cells], out=aim[:cells])
-        aim[cells:] = mu * frame.slack_weight(slacks) - aim[cells:]
-        aim /= s
-        dx, dy, ds = self._direction(normal, theta, residual, aim)
-        reached, change = self._refine(normal, theta, dx, dy, ds)
+        sigma = max((newton.predict() / self.gap) ** 2, least_sigma)
+        newton.correct(sigma * self._mu(), frame.cell_weights, frame.slack_weight(slacks))
+        reached, change = newton.refine(self._miss, self._leeway)
 
-        primal, dual = _reach(x, dx, TO_BOUNDARY), _reach(s, ds, TO_BOUNDARY)
+        dx, dy, ds = newton.dx, newton.dy, newton.ds
+        primal, dual = vectors.reach(x, dx, TO_BOUNDARY), vectors.reach(s, ds, TO_BOUNDARY)
         taken, blockers = self._lookout.advance(change, primal, slacks)
         # A dual that runs ahead of a blocked primal strands it far from the central path.
         dual = min(dual, max(taken, dual * taken / primal))
         self._miss -= taken * reached
-        dx *= taken
-        ds *= dual
-        self.x, self.y, self.s = np.add(dx, x, out=dx), self.y + dual * dy, np.add(ds, s, out=ds)
-        self.gap = float(self.x @ self.s)
+        vectors.turn_into_point(dx, taken, x)
+        vectors.turn_into_point(ds, dual, s)
+        self.x, self.y, self.s, self.gap = dx, self.y + dual * dy, ds, float(dx @ ds)
+        if not 0 < self.gap < np.inf:
+            raise FloatingPointError(f"the duality gap is {self.gap}")
+        self._fading = self._fading.scaled(1 - dual)
+        if slacks > max(PILE_UP * self._lean_rows, FEW_ROWS):
+            with frame.workshop.lapack_threads(slacks):
+                self._let_go(idle_rows(rows, newton.normal, newton.theta))
         if len(blockers):
             self._hold(blockers)
 
-    def _direction(
-        self, normal: NormalMatrix, theta: Array, residual: Array, aim: Array | None
-    ) -> tuple[Array, Array, Array]:
-        """Solve A (x + dx) = b, A' dy + ds = residual and x + dx + theta ds = aim (None for 0)."""
-        rows, cells = self.rows, self.cells
-        miss = rows.right_side.copy() if aim is None else rows.right_side - rows.times(aim)[0]
-        miss[rows.line_count :][rows.has_slack] -= theta[cells:] * residual
-        dy = normal.solve(miss)
-        ds = rows.transposed_times(-dy)
-        ds[cells:] += residual
-        dx = theta * ds
-        dx += self.x
-        return np.subtract(0 if aim is None else aim, dx, out=dx), dy, ds
-
-    def _refine(
-        self, normal: NormalMatrix, theta: Array, dx: Array, dy: Array, ds: Array
-    ) -> tuple[Array, Array]:
-        """Mend a direction in place by conjugate gradients. Return `rows.times(dx)`.
-
-        Near the optimum the factorisation loses the rows that differ by very little mass.
-        """
-        enough = max(self._leeway, 1e-3 * np.abs(self._miss).max())
-        search, size = np.zeros_like(dy), 1.0
-        for remaining in reversed(range(MAX_REFINEMENTS + 1)):
-            reached, change = self.rows.times(dx)
-            error = self._miss - reached
-            if not remaining or np.abs(error).max() < enough:
-                break
-            correction = normal.solve(error)
-            last_size, size = size, error @ correction
-            search = correction + size / last_size * search
-            prices = self.rows.transposed_times(search)
-            move = theta * prices
-            length = (error @ search) / (move @ prices)
-            dx += length * move
-            dy += length * search
-            ds -= length * prices
-        return reached, change
+    def _let_go(self, idle: Indices) -> None:
+        """Watch the held rows at some indices instead."""
+        old, cells = self.rows, self.cells
+        # A new row's multiplier may still price its other side.
+        gone = idle[self.y[old.line_count + idle] > 0]
+        among_slacks, at = cells + old.has_slack.cumsum()[gone] - 1, old.line_count + gone
+        slacks = self.x[among_slacks]
+        self._lookout.watch(old.keys[gone], slacks - self._miss[at])
+        self._fading = self._fading.joined(old, self.y, gone)
+        self.gap -= float(slacks @ self.s[among_slacks])
+        self.x, self.s = np.delete(self.x, among_slacks), np.delete(self.s, among_slacks)
+        self.y, self._miss = np.delete(self.y, at), np.delete(self._miss, at)
+        self.rows = Rows(old.constraints, old.lines, np.delete(old.keys, gone))
+        self._lean_rows = int(self.rows.has_slack.sum())
 
     def _hold(self, keys: Indices) -> None:
         """Add rows, each with its present room as slack and with a multiplier of zero."""
@@ -162,10 +148,10 @@ class Path:
         keys = np.sort(keys)
         slacks, shifts = self._lookout.release(keys)
         duals = self._mu() * self._frame.slack_weight(len(self.x) - cells + len(keys)) / slacks
-        among_slacks = cells + np.searchsorted(old.keys[old.has_slack], keys)
+        among_slacks = np.searchsorted(old.keys[old.has_slack], keys)
         among_rows = np.searchsorted(old.keys, keys)
-        self.x = np.insert(self.x, among_slacks, slacks)
-        self.s = np.insert(self.s, among_slacks, duals)
+        self.x = np.r_[self.x[:cells], np.insert(self.x[cells:], among_slacks, slacks)]
+        self.s = np.r_[self.s[:cells], np.insert(self.s[cells:], among_slacks, duals)]
         self.y = np.insert(self.y, old.line_count + among_rows, 0)
         self._miss = np.insert(self._miss, old.line_count + among_rows, shifts)
         self.rows = Rows(old.constraints, old.lines, np.insert(old.keys, among_rows, keys))
@@ -174,8 +160,3 @@ class Path:
     def _mu(self) -> float:
         slacks, frame = len(self.x) - self.cells, self._frame
         return self.gap / (frame.cells_weight + slacks * frame.slack_weight(slacks))
-
-
-def _reach(point: Array, direction: Array, share: float = 1.0) -> float:
-    """Return `share` of the step to the boundary of point >= 0, or 1 if that is less."""
-    return share / max(-(direction / point).min(), share)

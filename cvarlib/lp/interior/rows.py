@@ -7,13 +7,14 @@ as sign * (mass of an orthant) - slack = sign * limit, with no slack if it is an
 """
 
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.grid import Array, Indices
-from cvarlib.lp.interior.sums import cumulated, overlaps
+from cvarlib.lp.interior.sums import orthant_sums, overlaps, spread_prices
 
 FLOOR, CEILING, EQUALITY = range(3)
 
@@ -23,16 +24,25 @@ def row_keys(positions: Indices, kinds: np.ndarray | int) -> Indices:
     return 3 * positions + kinds
 
 
+def strides(shape: tuple[int, ...]) -> Indices:
+    return np.array([prod(shape[axis + 1 :]) for axis in range(len(shape))])
+
+
+def corners_at(positions: Indices, shape: tuple[int, ...]) -> np.ndarray:
+    """Split flat positions into a term for each axis: shape (axes, positions)."""
+    return (np.array(np.unravel_index(positions, shape)) * strides(shape)[:, None]).astype(
+        np.uint32
+    )
+
+
 class Lines:
     """`positions` are sorted and flat, within a slice. The first `nested` lie in one another."""
 
     def __init__(self, positions: Indices, shape: tuple[int, ...]) -> None:
-        self.positions = positions
-        self.corners = np.array(np.unravel_index(positions, shape[1:]), np.int32)
-        grows = (np.diff(self.corners) >= 0).all(axis=0)
+        self.positions, self.slice_shape = positions, np.array(shape[1:])
+        self.corners = corners_at(positions, shape[1:])
+        grows = (self.corners[:, 1:] >= self.corners[:, :-1]).all(axis=0)
         self.nested = 1 + int(np.logical_and.accumulate(grows).sum())
-        others = self.corners[:, self.nested :]
-        self.overlaps = overlaps(self.corners, others, shape[1:]).astype(np.intp)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -84,8 +94,8 @@ class Rows:
 
     @cached_property
     def corners(self) -> np.ndarray:
-        """The grid point of each held row, shape (n, held)."""
-        return np.array(np.unravel_index(self.positions % self.cells, self.shape), np.int32)
+        """The grid point of each held row, as `corners_at` gives it."""
+        return corners_at(self.positions % self.cells, self.shape)
 
     @cached_property
     def columns(self) -> Columns:
@@ -100,49 +110,65 @@ class Rows:
         corners = self.corners[1:, founders[: len(deepest)]]
         return Columns(corners, of_row, row_ends, row_ends[founders])
 
-    @cached_property
-    def line_and_column(self) -> Indices:
-        """Where in a slice each line overlaps each column of cdf rows."""
-        return overlaps(self.lines.corners, self.columns.corners, self.shape[1:]).astype(np.intp)
+    def line_overlaps(self, first: int) -> np.ndarray:
+        """Where in a slice each line meets the unnested lines, and the columns from `first` on."""
+        lines = self.lines
+        others = np.hstack([lines.corners[:, lines.nested :], self.columns.corners[:, first:]])
+        return overlaps(lines.corners, np.ascontiguousarray(others))
 
-    def slice_cdfs(self, x: Array) -> Array:
-        """Return the cdf of each slice on its own, shaped like the grid."""
-        return cumulated(x[: self.cells].reshape(self.shape), range(1, len(self.shape)))
+    def by_slice(self, x: Array) -> Array:
+        """View the cells of a vector as a matrix with a row for each slice."""
+        return x[: self.cells].reshape(self.shape[0], -1)
+
+    def orthant_masses(self, x: Array) -> tuple[Array, Array]:
+        """Return the mass on each line, and that of all orthants, shaped like the floor."""
+        masses, lines = np.empty(self.constraints.floor.shape), self.lines
+        on_lines = [
+            orthant_sums(
+                self.by_slice(x),
+                self.by_slice(sums.ravel()),
+                lines.slice_shape,
+                way,
+                lines.positions,
+            )
+            for sums, way in zip(masses, (1, -1), strict=False)
+        ]
+        return on_lines[0].ravel(), masses
 
     def times(self, x: Array) -> tuple[Array, Array]:
         """Return A x, and on the way the masses of all orthants."""
-        sums = self.slice_cdfs(x)
-        on_lines = sums.reshape(self.shape[0], -1)[:, self.lines.positions]
-        masses = cumulated(sums, [0])[None]
-        if self.constraints.has_survival:
-            pmf = x[: self.cells].reshape(self.shape)
-            masses = np.stack([masses[0], cumulated(pmf, range(pmf.ndim), backwards=True)])
+        on_lines, masses = self.orthant_masses(x)
         held = self.signs * masses.ravel()[self.positions]
         held[self.has_slack] -= x[self.cells :]
-        return np.concatenate([on_lines.ravel(), held]), masses
+        return np.concatenate([on_lines, held]), masses
 
     def transposed_times(self, y: Array) -> Array:
         """Return A' y."""
-        on_lines, held = y[: self.line_count], y[self.line_count :]
-        signed, split, axes = self.signs * held, self.cdf_count, range(len(self.shape))
-        prices = np.zeros(self.shape)
-        np.add.at(prices.ravel(), self.positions[:split], signed[:split])
-        prices = cumulated(prices, [0], backwards=True)
-        prices.reshape(self.shape[0], -1)[:, self.lines.positions] += on_lines.reshape(
-            self.shape[0], -1
-        )
-        prices = cumulated(prices, axes[1:], backwards=True)
-        if split < len(self.keys):
-            dense = np.bincount(self.positions[split:] - self.cells, signed[split:], self.cells)
-            prices += cumulated(dense.reshape(self.shape).astype(float, copy=False), axes)
-        return np.concatenate([prices.ravel(), -held[self.has_slack]])
+        held = y[self.line_count :]
+        result = self.prices(self.positions, self.signs * held, y[: self.line_count])
+        result[self.cells :] = -held[self.has_slack]
+        return result
+
+    def prices(self, positions: Indices, held: Array, on_lines: Array | None = None) -> Array:
+        """Return what multipliers at any sorted positions charge each cell, then 0 for slacks."""
+        split, lines = positions.searchsorted(self.cells), self.lines
+        on_lines = np.zeros(self.line_count) if on_lines is None else on_lines
+        result = np.empty(self.cells + np.count_nonzero(self.has_slack))
+        prices, shape = self.by_slice(result), lines.slice_shape
+        on_lines = on_lines.reshape(len(prices), -1)
+        spread_prices(prices, shape, positions[:split], held, lines.positions, on_lines)
+        if split < len(positions):
+            dense = np.bincount(positions[split:] - self.cells, held[split:], self.cells)
+            above = self.by_slice(dense.astype(float, copy=False))
+            orthant_sums(above, above, shape, 1, lines.positions)
+            prices += above
+        result[self.cells :] = 0
+        return result
 
     def multipliers(self, y: Array) -> tuple[Indices, Array]:
-        """Restate y in the terms of `Constraints.dual_surface`."""
+        """Restate y as multipliers at flat positions, some of which may repeat."""
         on_lines = y[: self.line_count].reshape(self.shape[0], -1)
         starts = np.arange(0, self.cells, self.cells // self.shape[0])
-        held = y[self.line_count :]
         positions = np.r_[np.add.outer(starts, self.lines.positions).ravel(), self.positions]
-        values = np.r_[-np.diff(on_lines, axis=0, append=0).ravel(), self.signs * held]
-        rows, row_of = np.unique(positions, return_inverse=True)
-        return rows, np.bincount(row_of, values).astype(float)
+        held = self.signs * y[self.line_count :]
+        return positions, np.r_[-np.diff(on_lines, axis=0, append=0).ravel(), held]

@@ -25,7 +25,7 @@ def first_point(frame: Frame, cost: Array, unit: float, near: Estimate | None) -
     shift = 1.5 * np.maximum(constraints.excess(pmf), 0) + width / 10
     # With light cells, a row in a thin tail is shifted by no more than its width. All rows then
     # come into play together, rather than one order of magnitude after another.
-    shift += LEAST_SHIFT if np.ndim(frame.cell_weights) == 0 else np.minimum(width, LEAST_SHIFT)
+    shift += LEAST_SHIFT if frame.cell_weights.min() == 1 else np.minimum(width, LEAST_SHIFT)
 
     rows = Rows(constraints, frame.lines, _first_keys(frame, near))
     cost, pmf = cost.ravel(), pmf.ravel()

@@ -1,65 +1,145 @@
-"""Sums over orthants, over their overlaps and over boxes."""
+"""Sums over orthants, over their overlaps and over boxes.
 
-from collections.abc import Iterable
-from functools import cache
-from itertools import product
-from math import prod
+A grid is a matrix here, with a row for each slice. `shape` is that of one slice.
+"""
 
 import numpy as np
 
-from cvarlib.core import grid
-from cvarlib.core.grid import Array
-
-# Along an axis this short, a product with a triangle of ones is the fastest cumulative sum.
-SHORT_AXIS = 48
+from cvarlib.core.grid import Array, Indices
+from cvarlib.lp.interior.compiled import kernel
 
 
-def cumulated(array: Array, axes: Iterable[int], *, backwards: bool = False) -> Array:
-    """Return a new array with the cumulative sums along one or more axes."""
-    result = array
-    for axis in axes:
-        size, stride = array.shape[axis], prod(array.shape[axis + 1 :])
-        if size > SHORT_AXIS or stride > 2000 or not array.size:
-            own = array.copy() if result is array else result
-            result = grid.accumulate(own, [axis], backwards=backwards)
-        elif stride == 1:
-            result = result.reshape(-1, size) @ _triangle(size, not backwards)
-        else:
-            result = _triangle(size, backwards) @ result.reshape(-1, size, stride)
-        result = result.reshape(array.shape)
-    return result
+@kernel
+def slice_cdfs(pmf: Array, shape: Indices) -> Array:
+    """Return the cdf of each slice on its own."""
+    sums = np.empty_like(pmf)
+    for depth in range(len(pmf)):
+        _cumulate(pmf[depth], sums[depth], shape, 1)
+    return sums
 
 
-@cache
-def _triangle(size: int, is_upper: bool) -> Array:
-    return np.tri(size).T.copy() if is_upper else np.tri(size)
+@kernel
+def orthant_sums(pmf: Array, sums: Array, shape: Indices, way: int, places: Indices) -> Array:
+    """Fill `sums` with the cdf if `way` is 1, or with the survival function if it is -1.
+
+    Return what each slice adds to them at `places`.
+    """
+    own = np.empty((len(pmf), len(places)))
+    for count in range(len(pmf)):
+        depth = count if way > 0 else len(pmf) - 1 - count
+        _cumulate(pmf[depth], sums[depth], shape, way)
+        for index in range(len(places)):
+            own[depth, index] = sums[depth, places[index]]
+        if count:
+            _add(sums[depth], sums[depth - way])
+    return own
 
 
-def overlaps(first: np.ndarray, second: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Return the flat position of min(a, b) for all columns a of `first` and b of `second`."""
-    flat, stride = np.zeros((first.shape[1], second.shape[1]), np.int32), 1
-    for size, left, right in zip(shape[::-1], first[::-1], second[::-1], strict=True):
-        flat += np.minimum.outer(stride * left, stride * right)
+@kernel
+def spread_prices(
+    prices: Array, shape: Indices, positions: Indices, held: Array, places: Indices, lines: Array
+) -> None:
+    """Fill `prices` with the sum of the multipliers of all the lower orthants that a cell is in.
+
+    `held` are those at the sorted flat `positions`, and `lines` those at `places` in each slice.
+    """
+    size, row = prices.shape[1], len(positions) - 1
+    deeper, own = np.zeros(size), np.zeros(size)
+    for depth in range(len(prices) - 1, -1, -1):
+        while row >= 0 and positions[row] >= depth * size:
+            deeper[positions[row] - depth * size] += held[row]
+            row -= 1
+        for cell in range(size):
+            own[cell] = deeper[cell]
+        for line in range(len(places)):
+            own[places[line]] += lines[depth, line]
+        _cumulate(own, prices[depth], shape, -1)
+
+
+@kernel
+def _cumulate(source: Array, sums: Array, shape: Indices, way: int) -> None:
+    stride = shape[-1]
+    for start in range(0, len(sums), stride):
+        given, line, total = source[start : start + stride], sums[start : start + stride], 0.0
+        for count in range(stride):
+            index = np.uint64(count if way > 0 else stride - 1 - count)
+            total += given[index]
+            line[index] = total
+    for axis in range(len(shape) - 2, -1, -1):
+        size = shape[axis]
+        for start in range(0, len(sums), size * stride):
+            for count in range(1, size):
+                here = start + stride * (count if way > 0 else size - 1 - count)
+                before = here - way * stride
+                _add(sums[here : here + stride], sums[before : before + stride])
         stride *= size
+
+
+@kernel
+def _add(sums: Array, more: Array) -> None:
+    for index in range(len(sums)):
+        sums[index] += more[index]
+
+
+@kernel
+def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the flat position of min(a, b) for all columns a of `first` and b of `second`.
+
+    Each column is a grid point, with its indices multiplied by the axes' strides.
+    """
+    flat = np.zeros((first.shape[1], second.shape[1]), np.uint32)
+    for row in range(first.shape[1]):
+        for axis in range(len(first)):
+            own = first[axis, row]
+            for column in range(second.shape[1]):
+                flat[row, column] += min(own, second[axis, column])
     return flat
 
 
-def box_sums(cdfs: Array, lows: np.ndarray, highs: np.ndarray) -> Array:
-    """Sum over each box from a low to a high corner. The shape is (cdfs, highs, lows)."""
-    padded = np.pad(cdfs, [(0, 0)] + [(1, 0)] * (cdfs.ndim - 1))
-    total = np.zeros((len(cdfs), highs.shape[1], lows.shape[1]))
-    # Most boxes are empty.
-    is_box = np.ones(total.shape[1:], bool)
-    for low, high in zip(lows, highs, strict=True):
-        is_box &= low <= high[:, None]
-    of_high, of_low = np.nonzero(is_box)
-    ends = []
-    for stride, low, high in zip(padded.strides[1:], lows, highs, strict=True):
-        stride //= padded.itemsize
-        ends.append([(1, (stride * (high + 1))[of_high]), (-1, (stride * low)[of_low])])
-    flat, sums = padded.reshape(len(cdfs), -1), np.zeros((len(cdfs), len(of_low)))
-    for corner in product(*ends):
-        signs, offsets = zip(*corner, strict=True)
-        sums += prod(signs) * flat.take(sum(offsets), axis=1, mode="clip")
-    total[:, of_high, of_low] = sums
-    return total
+@kernel
+def overlap_sums(cdf: Array, corners: np.ndarray, matrix: Array, start: int) -> None:
+    """Fill the upper triangle of `matrix`, from row `start` on, with the flat cdf at overlaps."""
+    count = corners.shape[1]
+    flat = np.empty(count, np.uint32)
+    for row in range(count):
+        later, sums = flat[row:], matrix[start + row, start + row :]
+        later[:] = 0
+        for axis in range(len(corners)):
+            others = corners[axis, row:]
+            for column in range(len(later)):
+                later[column] += min(others[0], others[column])
+        for column in range(len(later)):
+            sums[column] = cdf[later[column]]
+
+
+@kernel
+def box_sums(
+    cdf: Array, strides: Indices, lows: np.ndarray, highs: np.ndarray, sums: Array
+) -> None:
+    """Fill `sums`, of shape (highs, lows), with the mass of the box from each low to each high."""
+    axes = len(strides)
+    vertices, signs = np.empty(2**axes, np.int64), np.ones(2**axes)
+    for axis in range(axes):
+        for vertex in range(2**axis):
+            signs[2**axis + vertex] = -signs[vertex]
+    is_box = np.empty(lows.shape[1], np.bool_)
+    for high in range(highs.shape[1]):
+        is_box[:], vertices[0] = True, 0
+        for axis in range(axes):
+            top = highs[axis, high]
+            vertices[0] += top
+            for low in range(len(is_box)):
+                is_box[low] &= lows[axis, low] <= top
+        for low in range(len(is_box)):
+            mass = 0.0
+            if is_box[low]:
+                count, mass = 1, cdf[vertices[0]]
+                for axis in range(axes):
+                    # There is nothing to take off below a box that starts at the grid's edge.
+                    if lows[axis, low]:
+                        side = highs[axis, high] + strides[axis] - lows[axis, low]
+                        for vertex in range(count):
+                            vertices[count + vertex] = vertices[vertex] - side
+                            mass -= signs[vertex] * cdf[vertices[vertex] - side]
+                        count *= 2
+            sums[high, low] = mass

@@ -127,7 +127,7 @@ def _read_parquet(content: bytes, options: Options, notes: list[str]) -> Cells:
     try:
         from pyarrow import ArrowException, parquet
     except ImportError:
-        raise ValueError("a Parquet file needs pyarrow: pip install 'cvarlib[parquet]'") from None
+        raise ValueError("a Parquet file needs pyarrow: pip install pyarrow") from None
     try:
         about = parquet.read_metadata(io.BytesIO(content))
         limits.check_size(about.num_rows, about.num_columns, limits.FILE)

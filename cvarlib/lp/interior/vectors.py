@@ -1,0 +1,52 @@
+"""A step's arithmetic on x, s and theta = x / s, each formula in one pass."""
+
+from cvarlib.core.grid import Array
+from cvarlib.lp.interior.compiled import kernel
+
+
+@kernel
+def predict(x: Array, s: Array, ds: Array) -> float:
+    """Return the gap after the longest steps along ds and dx = -x - theta ds, up to whole ones."""
+    primal = dual = 1.0
+    gap = linear = square = 0.0
+    for index in range(len(x)):
+        rate, product = ds[index] / s[index], x[index] * s[index]
+        primal, dual = max(primal, 1 + rate), max(dual, -rate)
+        gap += product
+        linear += product * rate
+        square += product * rate * rate
+    return gap - (gap + linear) / primal + linear / dual - (linear + square) / (primal * dual)
+
+
+@kernel
+def turn_into_aim(ds: Array, x: Array, s: Array, mu: float, weights: Array, owed: Array) -> None:
+    """Overwrite the predictor's ds with (mu weights - dx ds) / s - theta owed."""
+    for index in range(len(ds)):
+        inverse = 1 / s[index]
+        rate = ds[index] * inverse
+        pull = mu * weights[index] - x[index] * owed[index]
+        ds[index] = pull * inverse + x[index] * (1 + rate) * rate
+
+
+@kernel
+def turn_into_dx(aim: Array, x: Array, theta: Array, ds: Array, owed: Array) -> None:
+    """Overwrite the aim with aim - x - theta ds, and then add what is owed to ds."""
+    for index in range(len(aim)):
+        aim[index] -= x[index] + theta[index] * ds[index]
+        ds[index] += owed[index]
+
+
+@kernel
+def reach(point: Array, direction: Array, share: float) -> float:
+    """Return `share` of the step to the boundary of point >= 0, or 1 if that is less."""
+    fastest = share
+    for index in range(len(point)):
+        if -direction[index] > fastest * point[index]:
+            fastest = -direction[index] / point[index]
+    return share / fastest
+
+
+@kernel
+def turn_into_point(direction: Array, length: float, point: Array) -> None:
+    for index in range(len(point)):
+        direction[index] = point[index] + length * direction[index]
