@@ -11,8 +11,9 @@ import cvarlib
 from compendium.examples import hurricane
 from cvarlib.core.constraints import Constraints
 from cvarlib.lp import automatic
-from cvarlib.lp.interior import compiled, engine, frame, normal
+from cvarlib.lp.interior import engine, frame, normal
 from cvarlib.lp.interior.engine import InteriorEngine
+from cvarlib.lp.interior.kernels import compiled
 from cvarlib.lp.interior.rows import Lines, Rows, row_keys
 from cvarlib.lp.interior.workshop import Workshop
 

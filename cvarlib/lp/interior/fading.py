@@ -15,6 +15,8 @@ from cvarlib.lp.interior.rows import Rows
 
 # A row is idle if its leverage is below this. A binding row's is 1, and a distant row's 0.
 LEAST_LEVERAGE = 0.2
+# The same where the rows are so many that they take most of a step's time.
+LEAST_DEAR_LEVERAGE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Fading:
         return Fading(positions[order], multipliers[order], limits[order])
 
 
-def idle_rows(rows: Rows, normal: NormalMatrix, theta: Array) -> Indices:
+def idle_rows(rows: Rows, normal: NormalMatrix, theta: Array, *, are_cheap: bool) -> Indices:
     """Return the indices of the idle ones among the held rows."""
     root = np.zeros(len(rows.keys))
     root[rows.has_slack] = np.sqrt(theta[rows.cells :])
@@ -47,7 +49,6 @@ def idle_rows(rows: Rows, normal: NormalMatrix, theta: Array) -> Indices:
     inverse *= root[:, None]
     # The diagonal is 1 less each row's leverage. Of two twins only one is idle, so take the idlest
     # row, update the others, and repeat: that is Cholesky's method with pivoting.
-    _, order, count, _ = lapack.dpstrf(
-        inverse, tol=1 - LEAST_LEVERAGE, lower=True, overwrite_a=True
-    )
+    least = LEAST_LEVERAGE if are_cheap else LEAST_DEAR_LEVERAGE
+    _, order, count, _ = lapack.dpstrf(inverse, tol=1 - least, lower=True, overwrite_a=True)
     return order[:count] - 1

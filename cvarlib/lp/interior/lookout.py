@@ -7,8 +7,8 @@ before they are crossed, so the iterate stays well inside and loses little by ea
 import numpy as np
 
 from cvarlib.core.grid import Array, Indices
-from cvarlib.lp.interior.compiled import kernel
 from cvarlib.lp.interior.frame import Frame
+from cvarlib.lp.interior.kernels.compiled import kernel
 from cvarlib.lp.interior.rows import row_keys
 
 # A step may take this share of a watched row's room. A row that would lose more is in the way.

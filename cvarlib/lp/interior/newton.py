@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvarlib.core.grid import Array
-from cvarlib.lp.interior import vectors
+from cvarlib.lp.interior.kernels import vectors
 from cvarlib.lp.interior.normal import NormalMatrix
 from cvarlib.lp.interior.rows import Rows
 from cvarlib.lp.interior.workshop import Workshop

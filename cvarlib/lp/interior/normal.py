@@ -17,10 +17,10 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from cvarlib.core.grid import EPSILON, Array, Indices
-from cvarlib.lp.interior import blocks
-from cvarlib.lp.interior.compiled import kernel
+from cvarlib.lp.interior.kernels import blocks
+from cvarlib.lp.interior.kernels.compiled import kernel
+from cvarlib.lp.interior.kernels.sums import box_sums, overlap_sums, slice_cdfs
 from cvarlib.lp.interior.rows import Rows, corners_at, strides
-from cvarlib.lp.interior.sums import box_sums, overlap_sums, slice_cdfs
 from cvarlib.lp.interior.workshop import Workshop
 
 # Slices are handled in bunches of at most about this many lines, which suits the matrix product.

@@ -10,16 +10,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cvarlib.core.grid import Array, Indices
-from cvarlib.lp.interior import vectors
 from cvarlib.lp.interior.fading import Fading, idle_rows
 from cvarlib.lp.interior.frame import Frame
+from cvarlib.lp.interior.kernels import vectors
 from cvarlib.lp.interior.lookout import Lookout
 from cvarlib.lp.interior.newton import Newton
 from cvarlib.lp.interior.rows import Rows
 
 TO_BOUNDARY = 0.95
 # Idle rows are let go whenever the rows have become this many times as numerous, and are not few.
-PILE_UP = 1.25
+PILE_UP = 1.2
 FEW_ROWS = 200
 
 
@@ -122,8 +122,9 @@ class Path:
             raise FloatingPointError(f"the duality gap is {self.gap}")
         self._fading = self._fading.scaled(1 - dual)
         if slacks > max(PILE_UP * self._lean_rows, FEW_ROWS):
+            are_cheap = slacks < frame.cheap_rows
             with frame.workshop.lapack_threads(slacks):
-                self._let_go(idle_rows(rows, newton.normal, newton.theta))
+                self._let_go(idle_rows(rows, newton.normal, newton.theta, are_cheap=are_cheap))
         if len(blockers):
             self._hold(blockers)
 

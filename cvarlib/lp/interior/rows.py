@@ -14,7 +14,7 @@ import numpy as np
 
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.grid import Array, Indices
-from cvarlib.lp.interior.sums import orthant_sums, overlaps, spread_prices
+from cvarlib.lp.interior.kernels.sums import orthant_sums, overlaps, spread_prices
 
 FLOOR, CEILING, EQUALITY = range(3)
 

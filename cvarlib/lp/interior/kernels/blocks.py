@@ -9,7 +9,7 @@ other lines, and then those of F. Elimination turns them into the same columns o
 import numpy as np
 
 from cvarlib.core.grid import EPSILON, Array, Indices
-from cvarlib.lp.interior.compiled import kernel
+from cvarlib.lp.interior.kernels.compiled import kernel
 
 # So many lines at a time are cleared of the earlier ones by one matrix product.
 PANEL = 12

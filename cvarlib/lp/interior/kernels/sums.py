@@ -6,7 +6,7 @@ A grid is a matrix here, with a row for each slice. `shape` is that of one slice
 import numpy as np
 
 from cvarlib.core.grid import Array, Indices
-from cvarlib.lp.interior.compiled import kernel
+from cvarlib.lp.interior.kernels.compiled import kernel
 
 
 @kernel

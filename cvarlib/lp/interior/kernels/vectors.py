@@ -1,7 +1,7 @@
 """A step's arithmetic on x, s and theta = x / s, each formula in one pass."""
 
 from cvarlib.core.grid import Array
-from cvarlib.lp.interior.compiled import kernel
+from cvarlib.lp.interior.kernels.compiled import kernel
 
 
 @kernel
