@@ -13,7 +13,7 @@ from cvarlib.core.errors import InfeasibleError, SolverError
 from cvarlib.core.grid import Array
 from cvarlib.lp.engine import Estimate
 from cvarlib.lp.interior.frame import Frame
-from cvarlib.lp.interior.path import Path, Point
+from cvarlib.lp.interior.path import Path
 from cvarlib.lp.interior.start import first_point
 from cvarlib.lp.interior.trail import Trail
 
@@ -33,22 +33,22 @@ class InteriorEngine:
     ) -> Iterator[Estimate]:
         frame, unit = self._frame, float(np.abs(cost).max()) or 1.0
         cost = np.divide(np.moveaxis(cost, frame.axis, 0), unit, order="C")
+        tolerance /= unit
         if near is not None and isinstance(near.trail, Trail) and near.trail.frame is frame:
             # A resumed path that stalls gets a second chance from scratch.
             with suppress(SolverError):
                 with _breakdowns():
-                    resumed = near.trail.resume(cost, unit)
-                if resumed:
-                    yield from self._follow(cost, tolerance / unit, *resumed)
+                    path = near.trail.resume(cost, unit, tolerance)
+                if path:
+                    yield from self._follow(cost, tolerance, path, near.trail)
                     return
-        start = first_point(frame, cost, unit, near)
-        yield from self._follow(cost, tolerance / unit, start, Trail(frame))
+        path = Path(frame, first_point(frame, cost, unit, near), tolerance)
+        yield from self._follow(cost, tolerance, path, Trail(frame))
 
     def _follow(
-        self, cost: Array, tolerance: float, start: Point, trail: Trail
+        self, cost: Array, tolerance: float, path: Path, trail: Trail
     ) -> Iterator[Estimate]:
-        frame, unit, constraints = self._frame, start.unit, self._frame.constraints
-        path = Path(frame, start, tolerance)
+        frame, unit, constraints = self._frame, path.unit, self._frame.constraints
         gaps = deque([inf], maxlen=PATIENCE)
         for _ in range(MAX_STEPS):
             if time.monotonic() >= self._deadline:

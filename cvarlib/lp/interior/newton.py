@@ -19,7 +19,7 @@ class Newton:
 
     def __init__(self, rows: Rows, x: Array, s: Array, owed: Array, workshop: Workshop) -> None:
         self._rows, self._x, self._s, self._owed = rows, x, s, owed
-        self.theta = x / s
+        self.theta = np.divide(x, s, out=rows.vector())
         self.normal = NormalMatrix(rows, self.theta, workshop)
 
     def predict(self) -> float:

@@ -53,7 +53,8 @@ class Path:
     """
 
     def __init__(self, frame: Frame, start: Point, tolerance: float) -> None:
-        self._frame, self._start, self._tolerance = frame, start, tolerance
+        self._frame, self._tolerance = frame, tolerance
+        self.unit, self._shift = start.unit, start.shift
         self.rows, self.cells = start.rows, start.rows.cells
         self.x, self.y, self.s, self.gap = start.x, start.y, start.s, start.gap
         self._fading, self._lean_rows = start.fading, start.lean_rows
@@ -69,8 +70,7 @@ class Path:
 
     @property
     def point(self) -> Point:
-        start, left = self._start, self._lookout.left
-        state = start.unit, start.shift, left, self._lean_rows, self._fading
+        state = self.unit, self._shift, self._lookout.left, self._lean_rows, self._fading
         return Point(self.rows, self.x, self.y, self.s, *state)
 
     def multipliers(self) -> tuple[Indices, Array]:
@@ -133,14 +133,13 @@ class Path:
         old, cells = self.rows, self.cells
         # A new row's multiplier may still price its other side.
         gone = idle[self.y[old.line_count + idle] > 0]
-        among_slacks, at = cells + old.has_slack.cumsum()[gone] - 1, old.line_count + gone
-        slacks = self.x[among_slacks]
-        self._lookout.watch(old.keys[gone], slacks - self._miss[at])
+        among_slacks, at = old.has_slack.cumsum()[gone] - 1, old.line_count + gone
+        x, s = self.x[cells:], self.s[cells:]
+        self._lookout.watch(old.keys[gone], x[among_slacks] - self._miss[at])
         self._fading = self._fading.joined(old, self.y, gone)
-        self.gap -= float(slacks @ self.s[among_slacks])
-        self.x, self.s = np.delete(self.x, among_slacks), np.delete(self.s, among_slacks)
+        self.gap -= float(x[among_slacks] @ s[among_slacks])
         self.y, self._miss = np.delete(self.y, at), np.delete(self._miss, at)
-        self.rows = Rows(old.constraints, old.lines, np.delete(old.keys, gone))
+        self._change_rows(np.delete(old.keys, gone), *np.delete([x, s], among_slacks, axis=1))
         self._lean_rows = int(self.rows.has_slack.sum())
 
     def _hold(self, keys: Indices) -> None:
@@ -151,12 +150,17 @@ class Path:
         duals = self._mu() * self._frame.slack_weight(len(self.x) - cells + len(keys)) / slacks
         among_slacks = np.searchsorted(old.keys[old.has_slack], keys)
         among_rows = np.searchsorted(old.keys, keys)
-        self.x = np.r_[self.x[:cells], np.insert(self.x[cells:], among_slacks, slacks)]
-        self.s = np.r_[self.s[:cells], np.insert(self.s[cells:], among_slacks, duals)]
+        x = np.insert(self.x[cells:], among_slacks, slacks)
+        s = np.insert(self.s[cells:], among_slacks, duals)
         self.y = np.insert(self.y, old.line_count + among_rows, 0)
         self._miss = np.insert(self._miss, old.line_count + among_rows, shifts)
-        self.rows = Rows(old.constraints, old.lines, np.insert(old.keys, among_rows, keys))
+        self._change_rows(np.insert(old.keys, among_rows, keys), x, s)
         self.gap += float(slacks @ duals)
+
+    def _change_rows(self, keys: Indices, slacks: Array, duals: Array) -> None:
+        self.rows = rows = Rows(self.rows.constraints, self.rows.lines, keys)
+        self.x = np.concatenate([self.x[: self.cells], slacks], out=rows.vector())
+        self.s = np.concatenate([self.s[: self.cells], duals], out=rows.vector())
 
     def _mu(self) -> float:
         slacks, frame = len(self.x) - self.cells, self._frame

@@ -116,6 +116,11 @@ class Rows:
         others = np.hstack([lines.corners[:, lines.nested :], self.columns.corners[:, first:]])
         return overlaps(lines.corners, np.ascontiguousarray(others))
 
+    def vector(self) -> Array:
+        """Return space for the cells and slacks. Blocks of one size do not fragment memory."""
+        slacks = np.count_nonzero(self.has_slack)
+        return np.empty(self.cells + (slacks // 4096 + 1) * 4096)[: self.cells + slacks]
+
     def by_slice(self, x: Array) -> Array:
         """View the cells of a vector as a matrix with a row for each slice."""
         return x[: self.cells].reshape(self.shape[0], -1)
@@ -153,7 +158,7 @@ class Rows:
         """Return what multipliers at any sorted positions charge each cell, then 0 for slacks."""
         split, lines = positions.searchsorted(self.cells), self.lines
         on_lines = np.zeros(self.line_count) if on_lines is None else on_lines
-        result = np.empty(self.cells + np.count_nonzero(self.has_slack))
+        result = self.vector()
         prices, shape = self.by_slice(result), lines.slice_shape
         on_lines = on_lines.reshape(len(prices), -1)
         spread_prices(prices, shape, positions[:split], held, lines.positions, on_lines)

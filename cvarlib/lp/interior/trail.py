@@ -10,7 +10,7 @@ import numpy as np
 
 from cvarlib.core.grid import Array
 from cvarlib.lp.interior.frame import Frame
-from cvarlib.lp.interior.path import Point
+from cvarlib.lp.interior.path import Path, Point
 
 # A trail has at most so many points, each with a gap this many times less than the one before.
 MOST_POINTS = 6
@@ -19,7 +19,7 @@ SPACING = 5
 MOST_SETBACK = 10
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Trail:
     """`gaps` are those of `points`, in the caller's unit of cost."""
 
@@ -34,13 +34,14 @@ class Trail:
         points = (*self.points, replace(point, s=point.s.astype(np.float32)))
         return Trail(self.frame, points[-MOST_POINTS:], (*self.gaps, gap)[-MOST_POINTS:])
 
-    def resume(self, cost: Array, unit: float) -> "tuple[Point, Trail] | None":
-        """Return the latest point that can bear a new cost, and the trail that leads up to it."""
+    def resume(self, cost: Array, unit: float, tolerance: float) -> Path | None:
+        """Go on from the latest point that can bear a new cost, and free those after it."""
         for old, old_gap in zip(self.points[::-1], self.gaps[::-1], strict=True):
             point = repriced(old, cost, unit)
             if (gap := unit * point.gap) <= MOST_SETBACK * old_gap:
                 count = sum(earlier > gap for earlier in self.gaps)
-                return point, Trail(self.frame, self.points[:count], self.gaps[:count])
+                self.points, self.gaps = self.points[:count], self.gaps[:count]
+                return Path(self.frame, point, tolerance)
         return None
 
 
