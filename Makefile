@@ -12,7 +12,7 @@ NOTEBOOKS := $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 paper: $(READY)
 	@if "$(BIN)/dvc" status --quiet $(LONG_STAGES); then \
 		echo "Reusing the committed results of the long stages ($(LONG_STAGES))."; \
-		echo "To compute them again, which takes over an hour: . .venv/bin/activate && dvc repro --force"; \
+		echo "To compute them again, which takes about an hour: . .venv/bin/activate && dvc repro --force"; \
 	else \
 		echo "The code or parameters of a long stage have changed. It will run again."; \
 	fi
