@@ -30,7 +30,7 @@ hurricane:
   study_rtol: 1.0e-3
 
 # The same example with no grid. The limit is in seconds, for each bound.
-true_hurricane: {rtol: 5.0e-4, time_limit: 170}
+true_hurricane: {rtol: 1.0e-3, time_limit: 170}
 
 timings:
   paper_size: false # true takes the paper's 30 instances and 15-minute limit

@@ -82,6 +82,16 @@ def test_a_bound_that_needs_no_lp_does_not_load_numba():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_the_engine_is_compiled_before_the_first_level_of_nodes_is_timed():
+    script = """
+from cvarlib.gridless.levels import _load_engine
+from cvarlib.lp.interior.kernels import blocks, vectors
+_load_engine()
+assert blocks.eliminate.signatures and vectors.turn_into_point.signatures
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_every_blas_has_one_thread_while_a_search_runs():
     script = """
 from threadpoolctl import threadpool_info

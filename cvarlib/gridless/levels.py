@@ -2,10 +2,13 @@
 
 import time
 from contextlib import suppress
+from functools import cache
 from math import inf, prod
 
-from cvarlib.bounds import upper_bound
+from cvarlib.bounds import lower_bound, upper_bound
 from cvarlib.core.errors import SolverError
+from cvarlib.core.marginal import Marginal
+from cvarlib.core.problem import Problem
 from cvarlib.gridless.best import ENOUGH, FINE, Best
 from cvarlib.gridless.boards import board_for, find_law
 from cvarlib.gridless.chain import offsets_for, prove_lower
@@ -33,6 +36,7 @@ def solve_on_finer_nodes(best: Best, most: int) -> None:
             (n for n in range(FEWEST_NODES, most + 1) if cells(n) <= limit), default=FEWEST_NODES
         )
 
+    _load_engine()
     count, promise = finest(FIRST_CELLS), inf
     while True:
         began, solved, last_promise = time.monotonic(), best.lp_count, promise
@@ -55,6 +59,12 @@ def solve_on_finer_nodes(best: Best, most: int) -> None:
         if finer == FEWEST_NODES or cells(finer) < 1.3 * cells(count):
             return
         count = finer
+
+
+@cache
+def _load_engine() -> None:
+    """Solve a tiny problem, so that the compiler's time is not taken for that of a level."""
+    lower_bound(Problem([Marginal([0, 1, 3])] * 3), 0.5, 0.1, solver="interior", progress=False)
 
 
 def solve_on_nodes(best: Best, count: int) -> float:
