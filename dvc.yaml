@@ -7,6 +7,7 @@ stages:
     params: [hurricane, true_hurricane]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/files.py
       - compendium/runs/hurricane.py
@@ -46,6 +47,7 @@ stages:
     params: [benchmarks.yaml: [gridless]]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/files.py
       - compendium/runs/gridless.py
@@ -60,6 +62,7 @@ stages:
     params: [benchmarks.yaml: [reading]]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/files.py
       - compendium/runs/machine.py
       - compendium/runs/reading.py
@@ -97,6 +100,7 @@ stages:
     cmd: python -m compendium.runs.verify
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/files.py
       - compendium/runs/hurricane.py
@@ -117,6 +121,7 @@ stages:
     params: [notebooks.01_tour]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -134,6 +139,7 @@ stages:
     params: [notebooks.02_naive_against_epigraph]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -164,6 +170,7 @@ stages:
     params: [notebooks.03_cvx_against_direct]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -188,6 +195,7 @@ stages:
     params: [notebooks.04_upper_bound]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -211,6 +219,7 @@ stages:
     params: [notebooks.05_hurricane]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -237,6 +246,7 @@ stages:
     params: [notebooks.06_counterexamples]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -266,6 +276,7 @@ stages:
     params: [notebooks.07_errata]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -294,6 +305,7 @@ stages:
     params: [notebooks.08_benchmark]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -318,6 +330,7 @@ stages:
     params: [notebooks.09_your_own_data]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -336,6 +349,7 @@ stages:
     params: [notebooks.10_true_bounds]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -353,6 +367,7 @@ stages:
     params: [notebooks.11_many_lines]
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -371,6 +386,7 @@ stages:
     cmd: python -m compendium.report.reproduction
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/exhibits
       - compendium/files.py
@@ -414,6 +430,7 @@ stages:
     cmd: python -m compendium.report.site
     deps:
       - cvarlib
+      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/exhibits
       - compendium/files.py

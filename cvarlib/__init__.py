@@ -25,9 +25,9 @@ from cvarlib.proofs.result import Bound
 
 if TYPE_CHECKING:
     from cvarlib.copulas.elliptical import gaussian, student
-    from cvarlib.portfolio.assessment import assess
-    from cvarlib.portfolio.storage import load
-    from cvarlib.tables.losses import read_losses
+    from cvarlib_portfolio.assess import assess
+    from cvarlib_portfolio.results.storage import load
+    from cvarlib_portfolio.tables.losses import read_losses
 
 __all__ = [
     "Bound",
@@ -57,10 +57,10 @@ __all__ = [
 
 # These bring in SciPy, pandas or a solver, which are slow to load and which many never need.
 _LATE = {
-    "assess": "cvarlib.portfolio.assessment",
+    "assess": "cvarlib_portfolio.assess",
     "gaussian": "cvarlib.copulas.elliptical",
-    "load": "cvarlib.portfolio.storage",
-    "read_losses": "cvarlib.tables.losses",
+    "load": "cvarlib_portfolio.results.storage",
+    "read_losses": "cvarlib_portfolio.tables.losses",
     "student": "cvarlib.copulas.elliptical",
 }
 

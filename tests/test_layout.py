@@ -1,4 +1,4 @@
-"""Imports point one way. The contracts are in pyproject.toml."""
+"""Imports point one way. The contracts are in .importlinter."""
 
 import subprocess
 import sys

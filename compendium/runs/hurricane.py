@@ -16,8 +16,8 @@ from compendium.examples import hurricane, hurricane_risks
 from compendium.files import RUNS, parameters, write, write_csv
 from compendium.runs.machine import BOUNDS, describe, fresh_processes, hardware, peak_mb
 from compendium.runs.sweep import Row, journal_of, sweep
-from cvarlib.portfolio.storage import Saved, save
 from cvarlib.proofs.result import evaluate
+from cvarlib_portfolio.results.storage import Saved, save
 
 # The saved laws and certificates: of the lower bound on the grid, and of both true bounds.
 ON_GRID, TRUE = "hurricane_lower.npz", "hurricane_true.npz"

@@ -15,7 +15,7 @@ import pandas as pd
 
 from compendium.files import RUNS, parameters, write_csv
 from compendium.runs.machine import fresh_processes
-from cvarlib.tables.losses import read_losses
+from cvarlib_portfolio.tables.losses import read_losses
 
 OPTIONS: dict[str, Any] = {"events": {"period": "Date", "risk": "Peril", "loss": "Cost"}}
 BLOCK_ROWS = 100_000

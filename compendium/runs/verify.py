@@ -10,9 +10,9 @@ import cvarlib
 from compendium.examples import hurricane, hurricane_risks
 from compendium.files import ROOT, RUNS, write
 from compendium.runs.hurricane import ASSUMPTION, ON_GRID, TRUE
-from cvarlib.core.risk import Risk
-from cvarlib.portfolio.dependence import Dependence
-from cvarlib.proofs.gridless.result import TrueBound
+from cvarlib_portfolio.dependence.stated import Dependence
+from cvarlib_portfolio.methods.common.bracket import TrueBound
+from cvarlib_portfolio.risks.cells import Risk
 
 
 def check_on_grid(saved: cvarlib.Bound, stated: pd.Series) -> None:

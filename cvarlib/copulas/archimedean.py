@@ -11,13 +11,12 @@ import numpy as np
 from cvarlib.copulas.family import Axes, Family
 from cvarlib.copulas.parameters import MAX_TAU, parameter
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import Copula
 
 # Closer to independence than this, no digit of a double differs from it.
 TINY = 1e-30
 
 
-def clayton(theta: float | None = None, *, tau: float | None = None) -> Copula:
+def clayton(theta: float | None = None, *, tau: float | None = None) -> Family:
     """Return (sum u_k^-theta - n + 1)^(-1/theta), theta >= 0: small losses come together.
 
     >>> round(float(clayton(tau=1 / 3)([0.5, 0.5])), 6)
@@ -28,7 +27,7 @@ def clayton(theta: float | None = None, *, tau: float | None = None) -> Copula:
     return Family("clayton", (theta,), f"clayton(theta={theta:.6g})", cdf, True)
 
 
-def gumbel(theta: float | None = None, *, tau: float | None = None) -> Copula:
+def gumbel(theta: float | None = None, *, tau: float | None = None) -> Family:
     """Return exp(-(sum (-log u_k)^theta)^(1/theta)), theta >= 1: large losses come together.
 
     >>> gumbel(tau=0.5)
@@ -38,7 +37,7 @@ def gumbel(theta: float | None = None, *, tau: float | None = None) -> Copula:
     return Family("gumbel", (theta,), f"gumbel(theta={theta:.6g})", partial(_gumbel, theta), True)
 
 
-def frank(theta: float | None = None, *, tau: float | None = None) -> Copula:
+def frank(theta: float | None = None, *, tau: float | None = None) -> Family:
     """Return -log(1 + prod g(u_k) / g(1)^(n - 1)) / theta, where g(u) = exp(-theta u) - 1.
 
     A negative theta is for two risks only.

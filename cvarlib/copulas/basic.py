@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cvarlib.copulas.family import Axes, Family
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import BandEdge, Copula
+from cvarlib.core.limits import BandEdge, CopulaFunction
 
 
 def independence(u: ArrayLike) -> Array:
@@ -30,7 +30,7 @@ def comonotone(u: ArrayLike) -> Array:
     return np.min(u, axis=-1)
 
 
-def groups(*members: Iterable[int]) -> Copula:
+def groups(*members: Iterable[int]) -> Family:
     """Return the copula of independent groups of comonotone risks, prod_g min_{k in g} u_k.
 
     Each argument lists the risks of one group, counted from 0. Every risk is in one group.
@@ -59,7 +59,7 @@ def _grouped(members: tuple[tuple[int, ...], ...], axes: Axes) -> Array:
     return reduce(np.multiply, least)
 
 
-def band(copula: Copula, width: float) -> tuple[BandEdge, BandEdge]:
+def band(copula: CopulaFunction, width: float) -> tuple[BandEdge, BandEdge]:
     """Return the bounds C - width and C + width, for the cdf or for the survival function.
 
     >>> lower, upper = band(independence, 0.125)

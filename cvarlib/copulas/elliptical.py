@@ -17,7 +17,7 @@ from cvarlib.copulas.family import Axes, Family
 from cvarlib.copulas.parameters import MAX_TAU, parameter
 from cvarlib.core.checks import finite_array
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import Copula, check_time
+from cvarlib.core.limits import check_time
 
 MAX_MATRIX_RISKS = 5
 LEAST_EIGENVALUE = 1e-3
@@ -25,7 +25,7 @@ LEAST_EIGENVALUE = 1e-3
 FAR = 10
 
 
-def gaussian(rho: ArrayLike | None = None, *, tau: ArrayLike | None = None) -> Copula:
+def gaussian(rho: ArrayLike | None = None, *, tau: ArrayLike | None = None) -> Family:
     """Return the copula of normal risks with correlation rho = sin(pi tau / 2).
 
     Give one number for all pairs, or a matrix of shape (n, n).
@@ -38,7 +38,7 @@ def gaussian(rho: ArrayLike | None = None, *, tau: ArrayLike | None = None) -> C
     return Family("gaussian", (stored,), f"gaussian(rho={text})", cdf, bool(matrix.min() >= 0))
 
 
-def student(rho: ArrayLike | None = None, df: float = 4, *, tau: ArrayLike | None = None) -> Copula:
+def student(rho: ArrayLike | None = None, df: float = 4, *, tau: ArrayLike | None = None) -> Family:
     """Return the copula of Student t risks: normal ones over a common sqrt(chi-square / df).
 
     `rho` and `tau` are as for `gaussian`. Extremes come together, more so the lower `df` is.

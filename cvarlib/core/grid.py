@@ -10,6 +10,8 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 EPSILON = float(np.finfo(float).eps)
+# The largest grid that a saved result may hold.
+MAX_GRID_CELLS = 1_000_000
 
 
 def outer(operation: np.ufunc, vectors: Sequence[Array]) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from enum import StrEnum
 from math import inf, prod
 
 import numpy as np
@@ -15,8 +16,8 @@ from cvarlib.core.checks import ROUNDING, finite_array
 from cvarlib.core.grid import Array
 
 # From points of the unit cube, shape (points, n), to shape (points,).
-Copula = Callable[[Array], ArrayLike]
-Limit = Copula | ArrayLike | None
+CopulaFunction = Callable[[Array], ArrayLike]
+Limit = CopulaFunction | ArrayLike | None
 
 MOST_POINTS_A_CALL = 250_000
 # A function that is this far beyond what any copula can be is wrong, not noisy.
@@ -25,11 +26,28 @@ MOST_NOISE = 1e-3
 _deadline = ContextVar("deadline", default=inf)
 
 
+class BoundSide(StrEnum):
+    """Which function a bound is on, and from which side. Each value is an argument of `Problem`."""
+
+    LOWER = "lower"
+    UPPER = "upper"
+    SURVIVAL_LOWER = "survival_lower"
+    SURVIVAL_UPPER = "survival_upper"
+
+    @property
+    def is_floor(self) -> bool:
+        return self in (BoundSide.LOWER, BoundSide.SURVIVAL_LOWER)
+
+    @property
+    def is_survival(self) -> bool:
+        return self in (BoundSide.SURVIVAL_LOWER, BoundSide.SURVIVAL_UPPER)
+
+
 @dataclass(frozen=True)
 class BandEdge:
     """A copula's cdf, or survival function, moved by `shift` and kept within [0, 1]."""
 
-    centre: Copula
+    centre: CopulaFunction
     shift: float
 
     def __call__(self, u: Array) -> Array:
@@ -52,7 +70,7 @@ def check_time() -> None:
         raise TimeoutError
 
 
-def on_grid(copula: Copula, levels: Sequence[Array], name: str) -> Array:
+def on_grid(copula: CopulaFunction, levels: Sequence[Array], name: str) -> Array:
     """Evaluate a copula at every combination of the risks' cumulative weights."""
     check_time()
     if hasattr(copula, "on_grid"):
@@ -72,7 +90,7 @@ def on_grid(copula: Copula, levels: Sequence[Array], name: str) -> Array:
     return values.reshape(shape)
 
 
-def _at_points(copula: Copula, points: Array, name: str) -> Array:
+def _at_points(copula: CopulaFunction, points: Array, name: str) -> Array:
     # Some functions drop the axis of a single point.
     asked = points.repeat(2, axis=0) if len(points) == 1 else points
     try:
@@ -87,7 +105,7 @@ def _at_points(copula: Copula, points: Array, name: str) -> Array:
     return answer[: len(points)]
 
 
-def noise_in(copula: Copula, levels: Sequence[Array], values: Array, name: str) -> float:
+def noise_in(copula: CopulaFunction, levels: Sequence[Array], values: Array, name: str) -> float:
     """Measure the numerical noise in a function's `values` on a grid.
 
     It shows where a second call differs from the first, and where a floor is a little above, or

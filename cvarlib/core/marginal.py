@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvarlib.core.checks import aligned, finite_vector, probabilities
-from cvarlib.core.fitted import Distribution, quietly, tabulate
 from cvarlib.core.grid import Array, levels
+from cvarlib_portfolio.risks.fitted import Distribution, quietly, tabulate
 
 MAX_BINS = 1_000_000
 FALLBACK_CELLS = 32_768

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cvarlib.core import grid, machine
 from cvarlib.core.checks import ROUNDING, check_alpha, probabilities
 from cvarlib.core.grid import Array, Indices
-from cvarlib.core.limits import BandEdge, Copula, Limit, on_grid
+from cvarlib.core.limits import BandEdge, CopulaFunction, Limit, on_grid
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.measures import sorted_tail
 from cvarlib.core.tightening import build_constraints, is_array
@@ -59,7 +59,7 @@ class Problem:
         """The total loss z at every grid point."""
         return grid.outer(np.add, [risk.values for risk in self.marginals])
 
-    def law(self, copula: Copula) -> Array:
+    def law(self, copula: CopulaFunction) -> Array:
         """Return the pmf, shaped like the grid, that a copula gives these marginals.
 
         It need not lie within the bounds.

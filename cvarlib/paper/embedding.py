@@ -20,11 +20,11 @@ from cvarlib.lp.programs import Program, difference_matrix, probability_scale, s
 from cvarlib.paper.formulations import orthant_matrix
 from cvarlib.paper.routes import Route, backend
 from cvarlib.proofs.certificate import Knot
-from cvarlib.search.record import Record
+from cvarlib.search.incumbent import Incumbent
 from cvarlib.search.upper import offer_upper_knot
 
 
-def embedding(record: Record, route: Solver) -> None:
+def embedding(record: Incumbent, route: Solver) -> None:
     if not isinstance(route, Route):
         raise ValueError("method 'embedding' needs the solver 'highs', 'clarabel' or 'gurobi'")
     constraints, totals = record.problem.constraints, record.losses.totals

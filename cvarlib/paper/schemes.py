@@ -14,7 +14,7 @@ from cvarlib.core.problem import Problem
 from cvarlib.lp.engine import Estimate, Solver
 from cvarlib.paper.routes import Route
 from cvarlib.proofs.certificate import Knot, Side
-from cvarlib.search.record import Record
+from cvarlib.search.incumbent import Incumbent
 from cvarlib.search.upper import offer_upper_knot
 
 
@@ -30,7 +30,7 @@ class Tangent(NamedTuple):
 class ValueFunction:
     """val(t) = t + min (or max) of E (Z - t)+ / (1 - alpha), measured from the least total."""
 
-    def __init__(self, record: Record, solver: Solver) -> None:
+    def __init__(self, record: Incumbent, solver: Solver) -> None:
         self._record, self._sign = record, 1 if record.side == "lower" else -1
         self._engine = solver(record.problem.constraints, record.deadline)
         self._last: Estimate | None = None
@@ -65,7 +65,7 @@ def value_function(
     return origin + np.reshape([val(point).value for point in points.flat], points.shape)
 
 
-def naive(record: Record, solver: Solver) -> None:
+def naive(record: Incumbent, solver: Solver) -> None:
     """Evaluate val at every distinct total, which is enough by Proposition 3.1."""
     val = ValueFunction(record, solver)
     with suppress(TimeoutError):
@@ -103,7 +103,7 @@ class Epigraph:
     def __str__(self) -> str:
         return "epigraph"
 
-    def __call__(self, record: Record, solver: Solver) -> None:
+    def __call__(self, record: Incumbent, solver: Solver) -> None:
         visited = list(self._walk(record, solver))
         if not visited:
             return
@@ -137,7 +137,7 @@ class Epigraph:
         best = _better(_last_ends(list(self._walk(record, Route()))))
         return record.losses.origin + best.t, record.losses.origin + best.value
 
-    def _walk(self, record: Record, solver: Solver) -> Iterator[Tangent]:
+    def _walk(self, record: Incumbent, solver: Solver) -> Iterator[Tangent]:
         val = ValueFunction(record, solver)
         with suppress(TimeoutError):
             # Every law is optimal at the least total, so only the slope on its left is a tangent's.
@@ -178,6 +178,6 @@ def _balanced_law(ends: list[Tangent]) -> Array:
     return share * left.found.pmf + (1 - share) * right.found.pmf
 
 
-def _bare_record(problem: Problem, alpha: float, side: Side) -> Record:
+def _bare_record(problem: Problem, alpha: float, side: Side) -> Incumbent:
     check_choice(side, "side", ("lower", "upper"))
-    return Record(problem, check_alpha(alpha), side, rtol=1e-9)
+    return Incumbent(problem, check_alpha(alpha), side, rtol=1e-9)

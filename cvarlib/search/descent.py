@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvarlib.lp.engine import Engine, Estimate
-from cvarlib.search.record import Record
+from cvarlib.search.incumbent import Incumbent
 
 MAX_LPS = 8
 
@@ -15,7 +15,7 @@ class Probe(NamedTuple):
     slope: float
 
 
-def descend(record: Record, engine: Engine, t: float, near: Estimate | None) -> Estimate | None:
+def descend(record: Incumbent, engine: Engine, t: float, near: Estimate | None) -> Estimate | None:
     """Offer `record` the best laws for a series of thresholds from t on. Return the last."""
     probes: list[Probe] = []
     for remaining in reversed(range(MAX_LPS)):

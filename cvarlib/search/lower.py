@@ -17,12 +17,12 @@ from cvarlib.core.grid import Array
 from cvarlib.lp.engine import Estimate, Solver
 from cvarlib.proofs.certificate import Knot, lower_surface, stretch_bound
 from cvarlib.search.descent import descend
-from cvarlib.search.record import Record
+from cvarlib.search.incumbent import Incumbent
 from cvarlib.search.stride import Stride
 
 
 class LowerSearch:
-    def __init__(self, record: Record, solver: Solver) -> None:
+    def __init__(self, record: Incumbent, solver: Solver) -> None:
         self._record, self._losses, self._alpha = record, record.losses, record.alpha
         self._engine = solver(record.problem.constraints, record.deadline)
         self._atoms = np.unique(record.losses.sorted)
@@ -161,5 +161,5 @@ class LowerSearch:
             stride.learn(last_t, t, record.t, rise, saved / 2)
 
 
-def minimise_cvar(record: Record, solver: Solver) -> None:
+def minimise_cvar(record: Incumbent, solver: Solver) -> None:
     LowerSearch(record, solver).run()

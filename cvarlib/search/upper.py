@@ -4,10 +4,10 @@ import numpy as np
 
 from cvarlib.lp.engine import Estimate, Solver
 from cvarlib.proofs.certificate import Knot, upper_knot_bound
-from cvarlib.search.record import Record
+from cvarlib.search.incumbent import Incumbent
 
 
-def maximise_tail(record: Record, solver: Solver) -> None:
+def maximise_tail(record: Incumbent, solver: Solver) -> None:
     """Improve `record` until its gap closes, its time is up or the engine can do no better."""
     totals = record.losses.totals
     engine = solver(record.problem.constraints.split_tail(record.alpha), record.deadline)
@@ -20,7 +20,7 @@ def maximise_tail(record: Record, solver: Solver) -> None:
             return
 
 
-def offer_upper_knot(record: Record, knot: Knot) -> None:
+def offer_upper_knot(record: Incumbent, knot: Knot) -> None:
     """Keep multipliers if they prove the least upper bound so far."""
     if (bound := upper_knot_bound(record.problem, record.alpha, knot)) < record.proved:
         record.proved, record.certificate = bound, (knot,)

@@ -1,0 +1,31 @@
+"""Which copula lies below which, by theorems alone."""
+
+from cvarlib_portfolio.dependence.copulas.families import (
+    COUNTERMONOTONE,
+    Archimedean,
+    Elliptical,
+    Groups,
+    comonotone,
+    independence,
+)
+from cvarlib_portfolio.dependence.copulas.protocol import Copula
+
+
+def is_below(first: Copula, second: Copula, count: int) -> bool:
+    """Whether `first` is known to be below `second` in the supermodular order.
+
+    Its cdf, its survival function and the CVaR of its total are then all at most the other's.
+    """
+    if first in (second, COUNTERMONOTONE) or second == comonotone(count):
+        return True
+    if first == independence(count) and second.is_positive:
+        return True
+    match first, second:
+        case Archimedean(), Groups():
+            return first.theta < 0 and second == independence(count)
+        case Archimedean(), Archimedean():
+            return first.name == second.name and first.theta <= second.theta
+        case Elliptical() | Groups(), Elliptical() | Groups():
+            is_lower = (first.correlations(count) <= second.correlations(count)).all()
+            return first.df == second.df and bool(is_lower)
+    return False

@@ -1,0 +1,79 @@
+"""A copula that a user wrote, of which nothing is known but its values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from hashlib import sha256
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.grid import Array
+from cvarlib.core.limits import CopulaFunction, on_grid
+from cvarlib_portfolio.dependence.copulas.protocol import Copula, Pair
+
+
+@dataclass(eq=False, repr=False)
+class UserCopula:
+    """A function cannot be saved, so a saved result keeps the `values` that its proofs use.
+
+    `is_copula` says that it has passed for one on a grid, and may then stand for a law.
+    """
+
+    function: CopulaFunction | None
+    label: str
+    is_copula: bool = False
+    values: dict[str, Array] = field(default_factory=dict)
+    is_recording: bool = False
+    is_noisy: bool = False
+
+    is_positive = False
+
+    def margin(self, pair: Pair, count: int) -> Copula:
+        return self if count == 2 else UserMargin(self, pair, count)
+
+    def __call__(self, u: Array) -> Array:
+        if self.function is None:
+            raise ValueError(f"the copula {self.label} was not saved, only some of its values")
+        return np.asarray(self.function(u))
+
+    def on_grid(self, levels: Sequence[Array]) -> Array:
+        # Another machine may round the levels differently.
+        key = sha256(b"|".join(level.round(13).tobytes() for level in levels)).hexdigest()
+        if key in self.values:
+            return self.values[key].copy()
+        # A copula is 0 where any level is, and a user's formula may not expect that.
+        values = np.zeros(tuple(map(len, levels)))
+        values[np.ix_(*(level > 0 for level in levels))] = on_grid(
+            self.__call__, [level[level > 0] for level in levels], self.label
+        )
+        if self.is_noisy:
+            values = np.clip(values, *grid.frechet(levels))
+        if self.is_recording:
+            self.values[key] = values.copy()
+        return values
+
+    def __repr__(self) -> str:
+        return self.label
+
+
+@dataclass(frozen=True)
+class UserMargin:
+    """The copula of two of the `count` risks of a user's copula."""
+
+    whole: UserCopula
+    pair: tuple[int, int]
+    count: int
+
+    is_positive = False
+
+    def margin(self, pair: Pair, count: int) -> Copula:
+        return self
+
+    @property
+    def is_copula(self) -> bool:
+        return self.whole.is_copula
+
+    def on_grid(self, levels: Sequence[Array]) -> Array:
+        given = dict(zip(self.pair, levels, strict=True))
+        values = self.whole.on_grid([given.get(risk, np.ones(1)) for risk in range(self.count)])
+        return values.reshape(len(levels[0]), len(levels[1]))

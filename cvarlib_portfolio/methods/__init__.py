@@ -1,0 +1,6 @@
+"""One folder for each way to prove or attain an end of a bracket. See docs/true-bounds.md.
+
+In each, `check` is trusted and `search` is not. A proof has `proves`, which returns a number that
+no feasible law's CVaR can pass. A law has `attains`, which returns one that its own CVaR is sure to
+reach. Neither trusts its own fields, since they may come from a file.
+"""

@@ -1,0 +1,1 @@
+"""Laws on a grid of bins, with the risks independent within each cell."""

@@ -1,0 +1,1 @@
+"""Check that a checkerboard law meets the assumption, and bound its CVaR."""

@@ -1,0 +1,114 @@
+"""A grid of bins, and what it takes for a law on it to meet an assumption between its levels."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.grid import Array, Indices
+from cvarlib.core.marginal import Marginal
+from cvarlib.core.problem import Problem
+from cvarlib_portfolio.dependence.assumption import CdfBound
+from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.dependence.copulas.empirical import Empirical
+from cvarlib_portfolio.dependence.copulas.protocol import Copula
+from cvarlib_portfolio.methods.common.setting import MAX_CELLS, Setting, require
+
+TEST_POINTS = 1_000_000
+
+
+class Partition:
+    """The bins of risk k start at its cells `cuts[k]`."""
+
+    def __init__(self, setting: Setting, cuts: Sequence[Indices]) -> None:
+        fits = len(cuts) == len(setting.risks) and 0 < prod(map(len, cuts)) <= MAX_CELLS
+        require(fits and not setting.joins, "the bins do not fit the risks")
+        self.setting, self.cuts = setting, tuple(cuts)
+        pairs = list(zip(setting.risks, cuts, strict=True))
+        for risk, at in pairs:
+            is_rising = at.dtype.kind == "i" and (np.diff(np.r_[at, len(risk)]) > 0).all()
+            require(is_rising and at[0] == 0, "a risk's bins must start at its cells, in order")
+        self.means, self.weights = zip(*(risk.bins(at) for risk, at in pairs), strict=True)
+        self.levels = [grid.levels(weights) for weights in self.weights]
+        self.is_exact = all(risk.is_exact and len(at) == len(risk) for risk, at in pairs)
+
+    def needs_care(self, edge: CdfBound) -> bool:
+        """Whether a law that meets this edge on the grid could break it between the levels."""
+        if self.is_exact:
+            return False
+        if edge.is_floor:
+            return bool(edge.centre != families.independence(len(self.cuts)))
+        return not edge.centre.is_positive
+
+    @cached_property
+    def centre(self) -> Copula | None:
+        """The feasible law at the middle of the bands that need care, if there is just one."""
+        hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
+        is_band = all(edge.width or edge.confidence for edge in hard)
+        centres = {edge.centre for edge in hard}
+        is_fit = is_band and len(centres) == 1 and centres <= set(self.setting.assumption.laws)
+        return centres.pop() if is_fit else None
+
+    def problem(self, limits: dict[str, Array]) -> Problem:
+        return Problem(map(Marginal, self.means, self.weights), **limits)
+
+    def interpolate(self, pmf: Array, levels: Sequence[Array], *, mirrored: bool = False) -> Array:
+        """Return the cdf of a law on these bins at other levels, or that of its mirror image."""
+        cdf = np.flip(pmf) if mirrored else pmf
+        for weights, level in zip(self.weights, levels, strict=True):
+            ends = np.r_[0, grid.levels(weights[::-1] if mirrored else weights)]
+            shares = (level[:, None] - ends[:-1]) / np.maximum(np.diff(ends), 1e-300)
+            cdf = np.tensordot(cdf, shares.clip(0, 1), axes=(0, 1))
+        return cdf
+
+    def share_kept(self, pmf: Array) -> float:
+        """Return the greatest share of a law, mixed with the centre's, that meets every band."""
+        hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
+        require(not hard or self.centre is not None, "the law may break a bound between its levels")
+        share = 1.0
+        for edge in hard:
+            room, miss = self._room_and_miss(edge, pmf)
+            miss += 1e-12
+            share = min(
+                share, float((room / np.maximum(miss, 1e-300)).min(initial=1, where=miss > room))
+            )
+        return max(share, 0.0)
+
+    def _room_and_miss(self, edge: CdfBound, pmf: Array) -> tuple[Array, Array]:
+        """Return how far an edge lies from its centre, and how far the law may go that way."""
+        if isinstance(edge.centre, Empirical):
+            band = edge.centre.band(edge.is_survival, edge.width, edge.confidence)
+            miss = band.centre - self.interpolate(pmf, band.levels, mirrored=edge.is_survival)
+            if edge.is_floor:
+                return np.where(band.floor > 0, band.centre - band.floor, 1), miss
+            return np.where(band.ceiling < 1, band.ceiling - band.centre, 1), -miss
+        count = len(self.cuts)
+        levels = [_cut_finer(x[::-1] if edge.is_survival else x, count) for x in self.weights]
+        require(prod(map(len, levels)) <= 2 * MAX_CELLS, "the bins are too many to check")
+        if edge.is_survival:
+            pmf_of_centre = grid.difference(
+                edge.centre.on_grid([np.r_[1 - u[-2::-1], 1] for u in levels])
+            )
+            centre = grid.cdf(np.flip(pmf_of_centre))
+        else:
+            centre = edge.centre.on_grid(levels)
+        miss = centre - self.interpolate(pmf, levels, mirrored=edge.is_survival)
+        return np.full(miss.shape, edge.width), between_levels(count) + (
+            miss if edge.is_floor else -miss
+        )
+
+
+def between_levels(count: int) -> float:
+    """Return how far a copula can be from linear between the levels at which a band is checked.
+
+    Its slope along an axis lies from 0 to 1, so it leaves a chord by at most a quarter of the step.
+    """
+    return count / (4 * int(TEST_POINTS ** (1 / count)))
+
+
+def _cut_finer(weights: Array, count: int) -> Array:
+    """Return the levels of some bins, and enough others that no step is longer than is assumed."""
+    parts = np.ceil(weights * int(TEST_POINTS ** (1 / count))).astype(int)
+    return grid.levels(np.repeat(weights / parts, parts))

@@ -1,0 +1,1 @@
+"""Find good checkerboard laws."""

@@ -1,0 +1,1 @@
+"""What the methods share: the problem, its bracket, and sums of risks."""

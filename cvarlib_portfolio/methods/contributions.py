@@ -1,0 +1,70 @@
+"""Estimates of each risk's part in the total's tail, under the law that was found. No proofs."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.grid import Array
+from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.dependence.copulas.empirical import Empirical
+from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
+from cvarlib_portfolio.methods.checkerboard.check.partition import Partition
+from cvarlib_portfolio.methods.common.bracket import TrueBound
+from cvarlib_portfolio.methods.common.nodes import cuts_at, lay_nodes
+from cvarlib_portfolio.methods.marginals.check import Rearrangement, equal_bins
+from cvarlib_portfolio.methods.named.check import NamedLaw, on_bins, steps_of, tail_event
+from cvarlib_portfolio.methods.trees.attribution import parts_in_a_tree
+from cvarlib_portfolio.methods.trees.check import Extremes, extreme_steps
+
+
+def contributions(bound: TrueBound) -> Array:
+    """Return each risk's mean over the worst 1 - alpha of totals, adjusted to add up to `value`."""
+    risks, alpha = bound.setting.risks, bound.alpha
+    own = np.array([risk.cvar(alpha)[0] for risk in risks])
+    parts, tails = _rough_parts(bound, own), own - [risk.expectation for risk in risks]
+    return parts + (bound.value - parts.sum()) * tails / max(float(tails.sum()), 1e-300)
+
+
+def on_a_grid(means: Sequence[Array], pmf: Array, alpha: float) -> Array:
+    tail = pmf * tail_event(grid.outer(np.add, means), pmf, alpha)[1]
+    return np.array([grid.margin(tail, k) @ mean for k, mean in enumerate(means)]) / (1 - alpha)
+
+
+def _rough_parts(bound: TrueBound, own: Array) -> Array:
+    setting, law, alpha = bound.setting, bound.law, bound.alpha
+    risks, unknown = setting.risks, np.full(len(own), np.nan)
+    if isinstance(law, Rearrangement):
+        size = law.ranks.shape[1]
+        losses = [equal_bins(x, size)[1][at] for x, at in zip(risks, law.ranks, strict=True)]
+        return _in_scenarios(losses, np.full(size, 1 / size), alpha)
+    if isinstance(law, Checkerboard):
+        partition = Partition(setting, law.cuts)
+        return on_a_grid(
+            partition.means, grid.difference(law.cdf(setting, partition.levels)).clip(0), alpha
+        )
+    if isinstance(law, Extremes):
+        return parts_in_a_tree(risks, extreme_steps(setting.joins, bound.side), alpha)
+    if not isinstance(law, NamedLaw):
+        return unknown
+    copula = law.copula
+    if copula == families.comonotone(len(risks)):
+        return own
+    if isinstance(copula, Empirical):
+        equal = np.full(len(copula.sample), 1 / len(copula.sample))
+        return _in_scenarios(
+            copula.sample.T, equal if copula.weights is None else copula.weights, alpha
+        )
+    if (steps := steps_of(copula, len(risks))) is not None:
+        return parts_in_a_tree(risks, steps, alpha)
+    if law.size == 1:
+        return unknown
+    nodes = lay_nodes(risks, alpha, bound.value, law.size)
+    cuts = [cuts_at(*pair) for pair in zip(risks, nodes, strict=True)]
+    return on_a_grid(Partition(setting, cuts).means, on_bins(copula, risks, cuts).clip(0), alpha)
+
+
+def _in_scenarios(losses: Sequence[Array] | Array, weights: Array, alpha: float) -> Array:
+    tail = weights * tail_event(reduce(np.add, losses), weights, alpha)[1]
+    return np.array([each @ tail for each in losses]) / (1 - alpha)

@@ -1,0 +1,1 @@
+"""Find a tail allocation and a rearrangement."""

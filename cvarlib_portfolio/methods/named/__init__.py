@@ -1,0 +1,1 @@
+"""The CVaR under a named copula."""

@@ -1,0 +1,1 @@
+"""Bounds that use only what is assumed of each pair of risks."""

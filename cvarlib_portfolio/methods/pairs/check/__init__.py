@@ -1,0 +1,1 @@
+"""Check what the bounds on pairs of risks prove about the total."""

@@ -1,0 +1,1 @@
+"""Check what the multipliers of a rounded problem prove about the risks."""

@@ -1,0 +1,122 @@
+"""Round every risk to nodes at one random offset. The result is a `Problem` on a grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from math import fsum, prod
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.grid import EPSILON, Array
+from cvarlib.core.marginal import Marginal
+from cvarlib.core.problem import Problem, centred
+from cvarlib.proofs.certificate import Knot, Side, proved_bound
+from cvarlib_portfolio.dependence.assumption import CdfBound
+from cvarlib_portfolio.dependence.copulas.protocol import Copula
+from cvarlib_portfolio.methods.common.setting import MAX_CELLS, Setting, require
+from cvarlib_portfolio.risks.cells import Risk
+
+MAX_OFFSETS = 256
+
+
+class Rounding:
+    """Risk k goes to one of `nodes[k]`. Its mean, given the risk, errs downwards or upwards."""
+
+    def __init__(
+        self, setting: Setting, nodes: Sequence[Array], offsets: int, *, upwards: bool
+    ) -> None:
+        fits = len(nodes) == len(setting.risks) and 0 < prod(map(len, nodes)) <= MAX_CELLS
+        require(fits and 1 <= offsets <= MAX_OFFSETS, "the nodes do not fit the risks")
+        for each in nodes:
+            is_near = np.abs(each).max() <= 2 * setting.extent
+            require(each.ndim == 1 and is_near and (np.diff(each) > 0).all(), "disorderly nodes")
+        self.setting, self.nodes, self.offsets = setting, tuple(nodes), offsets
+        pairs = zip(setting.risks, nodes, strict=True)
+        signs = _alternating_signs(setting.risks)
+        levels = [_levels(risk, each, offsets, upwards) for risk, each in pairs]
+        levels = [level[::sign] for level, sign in zip(levels, signs, strict=True)]
+        weights = [np.diff(level.mean(axis=0), prepend=0) for level in levels]
+        self.marginals = [Marginal(*risk) for risk in zip(nodes, weights, strict=True)]
+        self._levels = [level[:, each > 0] for level, each in zip(levels, weights, strict=True)]
+        # The way that each risk moves as the offset grows, or 0 if it stays.
+        self.directions = [s * bool((x != x[0]).any()) for s, x in zip(signs, levels, strict=True)]
+
+    def average(self, bound: Copula | CdfBound) -> Array:
+        """Return the rounded risks' cdf under a copula, or the bound on it that an edge sets."""
+        offsets = range(self.offsets if any(self.directions) else 1)
+        each = (bound.on_grid([level[at] for level in self._levels]) for at in offsets)
+        return reduce(np.add, each) / len(offsets)
+
+    @cached_property
+    def problem(self) -> Problem:
+        edges = self.setting.assumption.binding
+        return Problem(self.marginals, **{e.side: self.average(e).clip(0, 1) for e in edges})
+
+    @cached_property
+    def totals(self) -> Array:
+        return grid.outer(np.add, [risk.values for risk in self.marginals])
+
+    def cut_off(self) -> float:
+        """Return a number above the mean of what lies beyond the last nodes."""
+        pairs = zip(self.setting.risks, self.nodes, strict=True)
+        return fsum(risk.premium(nodes[-1])[1] for risk, nodes in pairs)
+
+    def outside(self, top: float) -> float:
+        """Return what the tails beyond the nodes are sure to add to E (Z - t)+, for t <= top."""
+        first, total = fsum(nodes[0] for nodes in self.nodes), 0.0
+        for risk, nodes in zip(self.setting.risks, self.nodes, strict=True):
+            total += risk.premium(max(nodes[-1], top - first + nodes[0]))[0]
+            total -= risk.mirrored().premium(-nodes[0])[1]
+        return total
+
+    def round_off(self, knot: Knot) -> float:
+        """Return what a knot could gain from the rounding of the averaged bounds."""
+        return float(2 * self.offsets * EPSILON * np.abs(knot.multipliers).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class OnNodes:
+    """The certificate of the rounded problem itself.
+
+    It holds for the upper bound, since rounding spreads the total. It holds for the lower bound
+    too if the nodes are the risks' own atoms, so that nothing is rounded.
+    """
+
+    nodes: tuple[Array, ...]
+    offsets: int
+    knots: tuple[Knot, ...]
+
+    def proves(self, setting: Setting, alpha: float, side: Side) -> float:
+        rounding = Rounding(setting, self.nodes, self.offsets, upwards=True)
+        pairs = zip(setting.risks, self.nodes, strict=True)
+        is_exact = all(risk.is_discrete and np.array_equal(risk.mean, x) for risk, x in pairs)
+        require(side == "upper" or is_exact, "a rounded problem's lower bound is not the risks'")
+        losses = centred(rounding.problem)
+        bound = proved_bound(rounding.problem, alpha, side, self.knots)
+        summing = 4 * rounding.problem.constraints.resolution * losses.sorted[-1] / (1 - alpha)
+        slack = summing + 2e-12 * abs(bound) + max(map(rounding.round_off, self.knots), default=0)
+        if side == "lower":
+            return losses.origin + bound - slack
+        return losses.origin + bound + slack + rounding.cut_off() / (1 - alpha)
+
+
+def _alternating_signs(risks: Sequence[Risk]) -> list[int]:
+    """Let risks of like size round in opposite ways, so that the total moves little."""
+    # Single precision keeps equal risks in their order on any machine.
+    spreads = [
+        np.float32(np.log(x.weights @ np.abs(x.mean - x.expectation) + 1e-300)) for x in risks
+    ]
+    return [1 - 2 * (int(rank) % 2) for rank in np.argsort(np.argsort(spreads, kind="stable"))]
+
+
+def _levels(risk: Risk, nodes: Array, offsets: int, upwards: bool) -> Array:
+    """Return P(Y <= node) at each offset, in the shape (offsets, nodes)."""
+    shares = (np.arange(offsets) + (not upwards))[:, None] / offsets
+    limits = np.clip((1 - shares) * nodes[:-1] + shares * nodes[1:], nodes[:-1], nodes[1:])
+    cells = (
+        np.searchsorted(risk.high, limits, "right")
+        if upwards
+        else np.searchsorted(risk.low, limits)
+    )
+    return np.c_[risk.levels[cells], np.ones(offsets)]

@@ -1,0 +1,1 @@
+"""Find the multipliers of a rounded problem."""

@@ -1,0 +1,172 @@
+"""Turn a stated or a fitted tree into joins, and say what is doubtful about it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.checks import check_choice
+from cvarlib.core.errors import InfeasibleError
+from cvarlib.core.grid import Array
+from cvarlib.core.limits import BandEdge
+from cvarlib_portfolio.dependence.assumption import Join
+from cvarlib_portfolio.dependence.consistency import LEVELS
+from cvarlib_portfolio.dependence.contradictions import check_pair
+from cvarlib_portfolio.dependence.copulas import families, order
+from cvarlib_portfolio.dependence.copulas.protocol import Copula
+from cvarlib_portfolio.dependence.statements import Statement, inspected, parse
+from cvarlib_portfolio.methods.trees import auto, notation
+from cvarlib_portfolio.methods.trees.notation import Stated
+from cvarlib_portfolio.risks.given import Risks
+
+LISTED = 5
+
+
+class Tree(NamedTuple):
+    """`yaml` is the text of a tree that the data chose."""
+
+    joins: tuple[Join, ...]
+    label: str
+    notes: list[str]
+    warnings: list[str]
+    yaml: str | None
+
+
+def build_tree(
+    risks: Risks, tree: Any, family: str | None, confidence: float | None, others: Mapping[str, Any]
+) -> Tree:
+    """`others` holds the remaining options of `assess` that concern dependence or a grid."""
+    names, notes, yaml = risks.names, [], None
+    is_auto = isinstance(tree, str) and tree.strip().lower() == "auto"
+    if not is_auto and (family is not None or confidence is not None):
+        raise ValueError("with a tree, family and confidence are for tree 'auto' only")
+    allowed = () if is_auto else ("lower", "upper")
+    if unfit := [key for key, said in others.items() if said is not None and key not in allowed]:
+        kind = "tree 'auto'" if is_auto else "a tree, whose joins take lower and upper only"
+        raise ValueError(f"{' and '.join(unfit)} cannot be combined with {kind}")
+    if len(names) < 2:
+        raise ValueError(f"a tree joins two lines or more; there is only {names[0]!r}")
+    if is_auto:
+        family, confidence = family or "gumbel", 0.95 if confidence is None else confidence
+        stated = _fitted(risks, family, confidence)
+        yaml = notation.to_yaml(stated, names)
+        notes.append(
+            f"The data chose the tree and a {100 * confidence:g}% interval for each join's tau. "
+            f"That each join is a {family} copula is an assumption, which the data do not prove; "
+            "another --family gives another range."
+        )
+    else:
+        nested = notation.from_text(tree) if isinstance(tree, str) else tree
+        stated = notation.flatten(nested, names, others["lower"], others["upper"])
+    joins = _joins(stated, names)
+    warnings = [*_unsharp(joins), *_against_data(risks, joins)]
+    return Tree(joins, _label(joins), notes, warnings, yaml)
+
+
+def _fitted(risks: Risks, family: str, confidence: float) -> list[Stated]:
+    check_choice(family, "family", auto.FAMILIES)
+    if not 0 < confidence < 1:
+        raise ValueError(f"confidence lies between 0 and 1; got {confidence!r}")
+    if risks.observed is None or risks.observed.weights is not None:
+        raise ValueError("tree 'auto' needs a table of equally likely joint observations")
+    return auto.choose_joins(risks.observed.sample, family, confidence)
+
+
+def _joins(stated: Sequence[Stated], names: Sequence[str]) -> tuple[Join, ...]:
+    joins, lines, labels = list[Join](), [[name] for name in names], list(names)
+    for join in stated:
+        lines.append(lines[join.left] + lines[join.right])
+        name = join.name or f"{labels[join.left]} + {labels[join.right]}"
+        if not join.name and len(name) > 40:
+            name = f"{lines[-1][0]} + ... + {lines[-1][-1]}"
+        labels.append(name if name not in labels else f"{name} ({len(joins) + 1})")
+        try:
+            floor = _copula(join.lower, families.COUNTERMONOTONE)
+            ceiling = (
+                floor
+                if join.upper is join.lower is not None
+                else _copula(join.upper, families.comonotone(2))
+            )
+            _refuse_crossing(floor, ceiling)
+        except ValueError as error:
+            raise type(error)(f"the join {labels[-1]!r}: {error}") from None
+        joins.append(Join(join.left, join.right, floor, ceiling, labels[-1]))
+    return tuple(joins)
+
+
+def _copula(statement: Statement, default: Copula) -> Copula:
+    if statement is None:
+        return default
+    copula, _ = parse(statement, ["left", "right"])
+    if copula is None or isinstance(copula, BandEdge):
+        raise ValueError("a join's bounds are copulas; for bounds from the data, use tree 'auto'")
+    known, noise = inspected(copula, 2, "lower")
+    if noise or not known.is_copula:
+        found = f" (it has numerical noise of {noise:.2g})" if noise else ""
+        raise ValueError(f"{known} is not exactly a copula of two risks{found}")
+    return known
+
+
+def _refuse_crossing(floor: Copula, ceiling: Copula) -> None:
+    if order.is_below(floor, ceiling, 2):
+        return
+    low, high = floor.on_grid([LEVELS] * 2), ceiling.on_grid([LEVELS] * 2)
+    point = np.unravel_index((low - high).argmax(), low.shape)
+    if low[point] - high[point] > 64 * grid.EPSILON:
+        raise InfeasibleError(
+            f"its floor {_text(floor)} lies above its ceiling {_text(ceiling)}, by "
+            f"{low[point] - high[point]:.2g} at the levels "
+            f"{LEVELS[point[0]]:.6g} and {LEVELS[point[1]]:.6g}"
+        )
+
+
+def _text(copula: Copula) -> str:
+    plain: dict[Copula, str] = {
+        families.independence(2): "independence",
+        families.comonotone(2): "comonotone",
+    }
+    return plain.get(copula, repr(copula))
+
+
+def _label(joins: Sequence[Join]) -> str:
+    ends = {(_text(join.floor), _text(join.ceiling)) for join in joins}
+    each = (
+        "each from {} to {}".format(*ends.pop())
+        if len(ends) == 1
+        else "each between its own two copulas"
+    )
+    return f"a tree of {len(joins)} join{'s' * (len(joins) > 1)}, {each}"
+
+
+def _unsharp(joins: Sequence[Join]) -> Iterator[str]:
+    for side, end in (("lower", "floor"), ("upper", "ceiling")):
+        if unfit := [join for join in joins if not getattr(join, end).is_positive]:
+            copula = getattr(unfit[0], end)
+            has = "no floor" if copula == families.COUNTERMONOTONE else f"the {end} {copula}"
+            more = f" (and {len(unfit) - 1} more joins likewise)" if unfit[1:] else ""
+            instead = (
+                "is that of the marginals alone"
+                if side == "lower"
+                else "takes a higher ceiling there"
+            )
+            yield (
+                f"The join {unfit[0].name!r} has {has}{more}. The sharp {side} bound is known only "
+                "for independence, comonotone, and Gaussian, Clayton, Gumbel or Frank copulas of "
+                f"positive dependence, so the proved end {instead}."
+            )
+
+
+def _against_data(risks: Risks, joins: Sequence[Join]) -> list[str]:
+    if risks.observed is None or risks.observed.weights is not None:
+        return []
+    totals: dict[int, Array] = dict(enumerate(risks.observed.sample.T))
+    labels, found = [*risks.names, *(join.name for join in joins)], []
+    for at, join in enumerate(joins, len(totals)):
+        pair = np.c_[totals.pop(join.left), totals.pop(join.right)]
+        totals[at] = pair.sum(axis=1)
+        limits = {"lower": join.floor, "upper": join.ceiling}
+        parts = [labels[join.left], labels[join.right]]
+        found += check_pair(pair, limits, parts, f"the join {join.name!r}", len(joins))
+    more = [f"The data contradict {len(found) - LISTED} more joins."] if len(found) > LISTED else []
+    return found[:LISTED] + more

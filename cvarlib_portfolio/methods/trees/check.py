@@ -1,0 +1,63 @@
+"""Bounds on an aggregation tree. docs/trees.md has the proof."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cvarlib.core.grid import Array
+from cvarlib.proofs.certificate import Side
+from cvarlib_portfolio.dependence.assumption import Join
+from cvarlib_portfolio.dependence.copulas import families, order
+from cvarlib_portfolio.dependence.copulas.protocol import Copula
+from cvarlib_portfolio.methods.common.setting import Attained, Setting, require
+from cvarlib_portfolio.methods.common.sums import MAX_ATOMS, Atoms, Mode, OnAtoms, Step, subtotals
+
+
+@dataclass(frozen=True, eq=False)
+class Extremes(OnAtoms):
+    """Every join at its floor, or at its ceiling: both a proof and a law.
+
+    Each subtotal is kept on `size` atoms. If they are `rounded` down or up, and not averaged or
+    spread, the law's CVaR is bounded under any copulas, but less closely.
+    """
+
+    size: int
+    rounded: bool = False
+
+    def proves(self, setting: Setting, alpha: float, side: Side) -> float:
+        require(not self.rounded, "rounded subtotals bound one law only")
+        total = self.subtotals(setting, alpha, side, is_above=side == "upper")[-1]
+        return total.cvar(alpha, is_above=side == "upper").value
+
+    def attains(self, setting: Setting, alpha: float, side: Side) -> Attained:
+        total = self.subtotals(setting, alpha, side, is_above=side == "lower")[-1]
+        return total.cvar(alpha, is_above=side == "lower")
+
+    def subtotals(
+        self, setting: Setting, alpha: float, side: Side, *, is_above: bool
+    ) -> list[Atoms]:
+        require(setting.joins and 2 <= self.size <= MAX_ATOMS, "this is for the joins of a tree")
+        steps = extreme_steps(setting.joins, side)
+        mode: Mode
+        if self.rounded:
+            mode = "up" if is_above else "down"
+        elif is_above:
+            mode, steps = "large", [(*nodes, positive_above(copula)) for *nodes, copula in steps]  # type: ignore[misc]
+        else:
+            mode = "small"
+            require(all(copula.is_positive for *_, copula in steps), "a join is not positive")
+        return subtotals(setting.risks, steps, alpha, self.size, mode)
+
+    def cdf(self, setting: Setting, levels: Sequence[Array]) -> Array:
+        raise ValueError("a tree's law is not put on a grid")
+
+
+def extreme_steps(joins: Sequence[Join], side: Side) -> list[Step]:
+    return [(j.left, j.right, j.floor if side == "lower" else j.ceiling) for j in joins]
+
+
+def positive_above(copula: Copula) -> Copula:
+    """Return the least positive copula that is known to lie above this one."""
+    if copula.is_positive:
+        return copula
+    free = families.independence(2)
+    return free if order.is_below(copula, free, 2) else families.comonotone(2)

@@ -1,0 +1,1 @@
+"""What an assessment found: its report, its plot and its saved file."""

@@ -1,0 +1,1 @@
+"""A risk as a table of cells: fitted, observed or compound."""

@@ -1,0 +1,141 @@
+"""A table's cells under their names, from a file or a DataFrame, before they mean anything."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from cvarlib.core.grid import Array
+from cvarlib_portfolio.tables import limits
+from cvarlib_portfolio.tables.amounts import Column, as_text, find_decimal
+from cvarlib_portfolio.tables.columns import listed, plain, position, unnamed
+from cvarlib_portfolio.tables.options import Options
+
+ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+@dataclass
+class Cells:
+    """`frame` is indexed by the row numbers that a spreadsheet shows, or by a DataFrame's own."""
+
+    frame: pd.DataFrame
+    options: Options
+    notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # from a row below the names
+    labels: Sequence[str] = ()  # columns that are known to label the rows
+    parsed_with: str | None = None  # the decimal mark, if text has been turned into numbers
+    is_csv: bool = False
+
+    def __post_init__(self) -> None:
+        self.names: list[str] = list(self.frame.columns)
+        self._columns: dict[int, Column] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def name(self, name: str) -> str:
+        """Return a name as the table spells it."""
+        return self.names[position(name, self.names)]
+
+    def column(self, key: str | int) -> Column:
+        at = key if isinstance(key, int) else position(key, self.names)
+        if at not in self._columns:
+            self._columns[at] = Column(self.names[at], self.frame.iloc[:, at])
+        return self._columns[at]
+
+    def rows(self, kept: np.ndarray) -> Self:
+        return self if kept.all() else replace(self, frame=self.frame[kept])
+
+    def amounts(self, names: Sequence[str]) -> Array:
+        """Return the numbers, rows by `names`, with NaN for each cell that holds none."""
+        limits.check_size(len(self), len(names), limits.SCENARIOS, "the table of losses")
+        columns = [self.column(name) for name in names]
+        mark = self.options.decimal or find_decimal(columns, self.parsed_with, self.is_csv)
+        return np.array([column.values(mark) for column in columns]).T
+
+    def categories(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """Return each cell's category (-1 if empty), and their names. Letter case is ignored."""
+        codes, distinct = pd.factorize(self.frame.iloc[:, position(name, self.names)])
+        texts = [as_text(cell) for cell in distinct]
+        merged, _ = pd.factorize(np.array([plain(text) or None for text in texts], dtype=object))
+        spellings = dict(zip(merged[::-1].tolist(), texts[::-1], strict=True))
+        return np.append(merged, -1)[codes], [
+            spellings[at] for at in range(merged.max(initial=-1) + 1)
+        ]
+
+    def place(self, row: int, name: str) -> str:
+        cell = as_text(self.frame.iloc[row, position(name, self.names)])
+        content = f"holds {cell[:40]!r}" if cell else "is empty"
+        return f"row {self.frame.index[row]}, column {name!r} {content}"
+
+    def require(self, is_valid: np.ndarray, name: str, rule: str) -> None:
+        if not is_valid.all():
+            raise ValueError(f"{self.place(int(is_valid.argmin()), name)}, but {rule}")
+
+    def selected(self) -> Self:
+        """Keep the rows that meet `where`. Several values for one column are alternatives."""
+        kept = np.ones(len(self), dtype=bool)
+        equal: dict[str, np.ndarray] = {}
+        for name, relation, value in self.options.where:
+            name, number = self.name(name), Column("", pd.Series([value])).numbers[0]
+            if relation in ORDERS:
+                numbers = self.amounts([name])[:, 0]
+                self.require(~np.isnan(numbers + number), name, f"{relation}{value} needs numbers")
+                kept &= ORDERS[relation](numbers, number)
+                continue
+            if np.isnan(number):
+                codes, texts = self.categories(name)
+                matches = np.array([plain(text) == plain(value) for text in [*texts, ""]])[codes]
+            else:
+                matches = self.column(name).numbers == number
+            if not matches.any():
+                found = listed([repr(text) for text in self.categories(name)[1]], most=10)
+                raise ValueError(f"no row has {value!r} in column {name!r}, only {found}")
+            if relation == "=":
+                equal[name] = equal.get(name, False) | matches
+            else:
+                kept &= ~matches
+        kept = np.logical_and.reduce([kept, *equal.values()])
+        if self.options.where:
+            said = ", ".join(map("".join, self.options.where))
+            if not kept.any():
+                raise ValueError(f"no row meets all of {said}")
+            self.notes.append(f"Kept {kept.sum():,} of {len(self):,} rows: {said}.")
+        return self.rows(kept)
+
+    def transposed(self) -> Self:
+        """The first column of text names the risks. The header becomes the column `Scenario`."""
+        limits.check_size(len(self.names), len(self), limits.FILE, "the transposed table")
+        filled = [at for at in range(len(self.names)) if self.frame.iloc[:, at].notna().any()]
+        texts = [at for at in filled if not self.column(at).has_amounts]
+        first = (texts or filled)[0]
+        others = sorted({*filled} - {first, *texts})
+        if left_out := [repr(self.names[at]) for at in texts[1:]]:
+            self.notes.append(f"Left out {listed(left_out)} (text).")
+        names = [as_text(cell) or unnamed(at) for at, cell in enumerate(self.frame.iloc[:, first])]
+        scenarios = [self.names[at] for at in others]
+        grid = np.column_stack(
+            [np.array(scenarios, object), self.frame.iloc[:, others].to_numpy(object).T]
+        )
+        frame = pd.DataFrame(grid, scenarios, ["Scenario", *names]).infer_objects()
+        return replace(self, frame=frame, labels=["Scenario"], units={})
+
+
+def from_frame(frame: pd.DataFrame, options: Options, notes: list[str]) -> Cells:
+    """The index becomes columns too, since it may hold the periods or the word Total."""
+    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame]
+    frame = frame.set_axis(names, axis=1)
+    labels: list[str] = []
+    for at, (_, cells) in enumerate(list(frame.items())):
+        if cells.dtype == object and cells.dropna().head(1).map(pd.api.types.is_list_like).any():
+            frame.isetitem(at, cells.map(str))  # nested values cannot be counted
+    if frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex):
+        for at, name in enumerate(frame.index.names):
+            if (label := f"(index {at + 1})" if name is None else str(name)) not in frame:
+                frame.insert(len(labels), label, frame.index.get_level_values(at))
+                labels.append(label)
+    return Cells(frame, options, notes, labels=labels, is_csv=True)

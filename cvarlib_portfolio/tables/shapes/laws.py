@@ -1,0 +1,136 @@
+"""Tables that give probabilities: of scenarios, or of each risk's own losses."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from cvarlib.core.grid import Array
+from cvarlib_portfolio.tables import limits
+from cvarlib_portfolio.tables.amounts import Column, as_text
+from cvarlib_portfolio.tables.cells import Cells
+from cvarlib_portfolio.tables.columns import is_just, mentions
+from cvarlib_portfolio.tables.shapes.periods import risks_of_rows
+
+# The index level that carries the rows' probabilities. Under MARGINAL they say nothing of
+# which losses occur together.
+JOINT, MARGINAL = "scenario probability", "marginal probability"
+ROUNDING = 2e-3
+ONE_IN = re.compile(r"(?i)^1\s*(in|:|/|-in-)\s*|\W*(years?|yrs?|y)$")
+
+Law = tuple[Array, Array]  # the losses, from the largest down, and the chance of each or more
+
+
+def with_probabilities(losses: pd.DataFrame, weights: Array, level: str = JOINT) -> pd.DataFrame:
+    return losses.set_index(pd.Index(weights, name=level), append=True)[weights > 0]
+
+
+def read_weights(cells: Cells, name: str) -> Array:
+    weights = cells.amounts([name])[:, 0]
+    cells.require(weights > -1e-15, name, "a weight must be a number, and not negative")
+    return weights.clip(0)
+
+
+def scale_to_one(cells: Cells, weights: Array, what: str, may_be_counts: bool = True) -> Array:
+    """Forgive rounding and percentages. Probabilities that fall short hide a scenario."""
+    total = weights.sum()
+    are_counts = may_be_counts and weights.max() >= 1
+    if not are_counts and min(abs(total - 1), abs(total / 100 - 1)) > ROUNDING:
+        advice = ". If the rest had no loss, add that row or give --periods" * int(total < 1)
+        raise ValueError(f"{what} must sum to 1 or 100, but sum to {total:.6g}{advice}")
+    if abs(total - 1) > 1e-6:
+        cells.notes.append(f"Divided {what} by their sum, {total:.6g}.")
+    return weights / total
+
+
+def share_the_rest(cells: Cells, weights: Array, quiet: int, what: str) -> Array:
+    """Give the periods with no loss equal shares of the probability that is left."""
+    if (rest := 1 - weights.sum()) < -ROUNDING:
+        raise ValueError(f"{what} sum to {1 - rest:.6g}, which leaves none for the other periods")
+    cells.notes.append(f"The periods with no loss share the probability left, {max(rest, 0):.6g}.")
+    weights = np.append(weights, np.full(quiet, max(rest, 0) / quiet))
+    return weights / weights.sum()
+
+
+def weights_of_periods(cells: Cells, name: str, codes: np.ndarray, count: int) -> Array:
+    of_rows, weights = read_weights(cells, name), np.zeros(count)
+    weights[codes[::-1]] = of_rows[::-1]
+    cells.require(
+        weights[codes] == of_rows, name, "an earlier row of its period has another weight"
+    )
+    return weights
+
+
+def from_pmf(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
+    """`values` are probabilities of the losses in the column `pmf`."""
+    column = cells.name(cells.options.pmf or "")
+    losses = cells.amounts([column])[:, 0] * (-1 if cells.options.returns else 1) + 0.0
+    cells.require(~np.isnan(losses), column, "each probability needs its loss")
+    for name, chances in zip(names, values.T, strict=True):
+        cells.require(~(chances < -1e-15), name, "a probability must not be negative")
+    laws = {}
+    for name, (points, chances) in _by_risk(cells, losses, values.clip(0), names).items():
+        chances = scale_to_one(cells, chances, f"the probabilities of {name!r}", False)
+        order = np.argsort(-points)
+        laws[name] = points[order], chances[order].cumsum()
+    return _side_by_side(laws)
+
+
+def from_curves(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
+    """`values` are the losses that are reached once in each of the return periods."""
+    column = cells.name(cells.options.return_periods or "")
+    years = cells.amounts([column])[:, 0]
+    if np.isnan(years).any():  # as in "1 in 200"
+        years = Column("", cells.frame[column].map(lambda c: ONE_IN.sub("", as_text(c)))).numbers
+        years = np.where(years % 1 > 0, np.nan, years)
+    cells.require(years >= 1, column, "a return period must be a number of at least 1")
+    laws = {}
+    for name, (periods, losses) in _by_risk(cells, years, values, names).items():
+        order = np.lexsort((-losses, -periods))
+        periods, losses = periods[order], losses[order]
+        for at in np.flatnonzero((np.diff(losses) != 0) & (np.diff(periods) == 0))[:1]:
+            raise ValueError(
+                f"{name!r} has several losses at the return period {periods[at]:g}; "
+                "--where picks one curve, and --risk names a column that tells the risks apart"
+            )
+        for at in np.flatnonzero(np.diff(losses) > 0)[:1]:
+            raise ValueError(
+                f"the loss of {name!r} falls from {losses[at + 1]:g} to {losses[at]:g} as the "
+                f"return period rises from {periods[at + 1]:g} to {periods[at]:g}"
+            )
+        laws[name] = np.append(losses, min(losses[-1], 0)), np.append(1 / periods, 1)
+    kinds = [cells.column(name).numbers for name in cells.names if is_just(name, "eptype")]
+    if np.any(np.not_equal(kinds, 3)) or any(mentions(name, "oep|tvar|tce") for name in laws):
+        cells.warnings.append("These may be curves of the largest event (OEP) or of TVaR, not AEP.")
+    cells.notes.append(
+        "Read the curves as steps: a loss holds until the next return period, is 0 below the first "
+        f"({years.min():g}) and grows no more beyond the last ({years.max():g}). That is the least "
+        "they allow, so the true CVaR may be higher. They must be curves of aggregate loss (AEP)."
+    )
+    return _side_by_side(laws)
+
+
+def _by_risk(cells: Cells, keys: Array, values: Array, names: list[str]) -> dict[str, Law]:
+    """Pair `keys` with each risk's values, which fill a column or the rows that name the risk."""
+    is_whole = ~np.isnan(values).any(axis=1)
+    if not cells.options.risk:
+        return {name: (keys[is_whole], values[is_whole, at]) for at, name in enumerate(names)}
+    risks, names = risks_of_rows(cells, cells.options.risk)
+    limits.check_size(1, len(names), limits.SCENARIOS, "the table of risks")
+    rows = {name: is_whole & (risks == at) for at, name in enumerate(names)}
+    if empty := [name for name, own in rows.items() if not own.any()]:
+        raise ValueError(f"no row of {empty[0]!r} is left")
+    return {name: (keys[own], values[own, 0]) for name, own in rows.items()}
+
+
+def _side_by_side(laws: dict[str, Law]) -> pd.DataFrame:
+    """Lay the laws out as scenarios in which they rise together. Each column keeps its own law."""
+    chances = np.unique(np.concatenate([tail for _, tail in laws.values()]).clip(max=1))
+    chances = chances[(chances > 0) & np.append(np.diff(chances) > 1e-13 * chances[1:], True)]
+    limits.check_size(len(chances), len(laws), limits.SCENARIOS, "the table of all the laws")
+    weights = np.diff(chances, prepend=0)
+    losses = {
+        name: points[np.searchsorted(tail, chances - weights / 2).clip(max=len(tail) - 1)][::-1]
+        for name, (points, tail) in laws.items()
+    }
+    return with_probabilities(pd.DataFrame(losses), weights[::-1] / weights.sum(), MARGINAL)

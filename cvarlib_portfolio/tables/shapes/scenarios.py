@@ -1,0 +1,166 @@
+"""From cells to scenarios, in whichever shape the options say the table has."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from cvarlib.core.grid import Array
+from cvarlib_portfolio.tables import units
+from cvarlib_portfolio.tables.amounts import Column
+from cvarlib_portfolio.tables.cells import Cells
+from cvarlib_portfolio.tables.columns import listed, mentions
+from cvarlib_portfolio.tables.options import flag
+from cvarlib_portfolio.tables.shapes import laws, oasis, periods
+from cvarlib_portfolio.tables.shapes.risks import guess_risks
+from cvarlib_portfolio.tables.shapes.rows import fill_gaps, summary_labels, total_rows
+from cvarlib_portfolio.tables.shapes.totals import find_totals
+
+
+def scenarios(cells: Cells) -> pd.DataFrame:
+    """Return the losses, one column a risk, with any probabilities in the index."""
+    options = cells.options
+    if cells.frame.empty:
+        raise ValueError("the table has no rows of data")
+    cells = cells.transposed() if options.transpose else cells
+    if oasis.is_sample_table(cells):
+        return oasis.read_samples(cells) * (-1 if options.returns else 1) + 0.0
+    is_law = bool(options.pmf or options.return_periods)
+    if options.risk and not (options.period or is_law):
+        raise ValueError("--risk needs --period, to tell which losses occur together")
+    if options.pmf and options.weights and not options.risk:
+        raise ValueError("--pmf goes with --weights only if --risk names each row's risk")
+    cells = cells.selected()
+    labels = summary_labels(cells)
+    names = _loss_columns(cells.rows((labels == 0) | labels.all()))
+    _check_units(cells, names)
+    values = cells.amounts(names)
+    is_total = total_rows(cells, values, labels, is_wide=not (options.period or is_law))
+    if is_total.all():
+        raise ValueError("no row of losses is left")
+    if is_total.any():
+        cells, values = cells.rows(~is_total), values[~is_total]
+    values = fill_gaps(cells, values, names)
+    if options.pmf:
+        return laws.from_pmf(cells, values, names)
+    values = 0.0 - values if options.returns else values
+    if options.return_periods:
+        return laws.from_curves(cells, values, names)
+    losses, weights = (_by_period if options.period else _by_row)(cells, values, names)
+    return _completed(cells, losses, weights)
+
+
+def _loss_columns(cells: Cells) -> list[str]:
+    options = cells.options
+    wanted = [options.weights] if options.pmf and options.weights else options.loss_columns
+    names = [cells.name(name) for name in (guess_risks(cells) if wanted is None else wanted)]
+    roles = [cells.name(name) for name in options.roles if [name] != wanted or not options.pmf]
+    if not names or len({*names, *roles}) < len(names) + len(roles):
+        raise ValueError(f"each column can be used once, and one must hold losses: {names + roles}")
+    if options.risk and len(names) > 1:
+        which = flag("weights" if options.pmf else "loss", "COLUMN")
+        raise ValueError(f"--risk goes with one column of numbers; give {which}, one of {names}")
+    return names
+
+
+def _check_units(cells: Cells, names: list[str]) -> None:
+    stated = {name: units.stated_unit(text) for name, text in cells.units.items()}
+    mixed = units.mixture({name: cells.column(name).units for name in names}, stated)
+    choice = "--columns"
+    for name, column in cells.frame.items():
+        first = str(column.iloc[0]).strip()
+        is_unit = re.fullmatch(units.CODES, first) and name != cells.options.risk
+        if (is_unit or mentions(name, "currency|ccy|units?")) and column.dtype.kind == "O":
+            found = cells.categories(name)[1]
+            if len(found) > 1 and (is_unit or all(map(units.stated_unit, found))):
+                mixed, choice = f"{listed(found)} ({name!r})", flag("where", f"{name}={found[0]}")
+    if mixed and cells.options.units == "check":
+        raise ValueError(
+            f"the units differ: {mixed}. Convert them, give {choice} to keep to one, or "
+            "--units ignore to add them as they are"
+        )
+    if mixed:
+        cells.notes.append(f"Amounts in {mixed} are added with no conversion.")
+
+
+def _by_period(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFrame, Array | None]:
+    options = cells.options
+    codes, index, is_dated = periods.read_periods(cells, cells.name(options.period or ""))
+    if options.risk:
+        losses = periods.add_up_by_risk(cells, codes, len(index), values[:, 0], options.risk)
+        if not options.columns:
+            _check_for_total(losses, options.risk)
+    else:
+        losses = pd.DataFrame(periods.add_up(codes, len(index), values), columns=names)
+    cells.notes.append(
+        f"Added up {len(values):,} rows by {'the year of ' * is_dated}{index.name!r}: "
+        f"{len(index):,} periods, from {index[0]} to {index[-1]}, of {losses.shape[1]:,} risk(s)."
+    )
+    if not options.periods and not options.weights:
+        periods.warn_of_gaps(cells, index)
+    name = options.weights and cells.name(options.weights)
+    weights = laws.weights_of_periods(cells, name, codes, len(index)) if name else None
+    return losses.set_axis(index), weights
+
+
+def _check_for_total(losses: pd.DataFrame, risk: str) -> None:
+    totals = find_totals({at: Column(*item) for at, item in enumerate(losses.items())})
+    for at, verdict in totals.items():
+        if verdict.startswith("the sum"):
+            name = losses.columns[at]
+            raise ValueError(
+                f"the risk {name!r} is {verdict}. Give {flag('where', f'{risk}!={name}')} to "
+                f"leave it out, or {flag('columns', *losses)} to keep it"
+            )
+
+
+def _by_row(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFrame, Array | None]:
+    options = cells.options
+    losses = pd.DataFrame(values, cells.frame.index, names, copy=False)
+    weights = laws.read_weights(cells, cells.name(options.weights)) if options.weights else None
+    name = periods.period_column(cells, [name for name in cells.names if name not in names])
+    index = pd.RangeIndex(len(losses))
+    if name and (options.periods or _may_have_gaps(cells.frame[name])):
+        try:
+            codes, found, is_dated = periods.read_periods(cells, name)
+        except ValueError:  # the user did not say that this column holds periods
+            pass
+        else:
+            is_by_day = is_dated and not isinstance(options.periods, range)
+            if options.periods and len(found) < len(losses) and not is_by_day:
+                raise ValueError(f"rows share a period; give {flag('period', name)} to add them up")
+            index = index if is_by_day else found[codes]
+    if not options.periods and not options.weights:
+        periods.warn_of_gaps(cells, index)
+    return losses.set_axis(index) if options.periods else losses, weights
+
+
+def _may_have_gaps(column: pd.Series) -> bool:
+    """Spare a long table the search, if its periods are text or simply count the rows."""
+    if column.dtype.kind not in "iuf":
+        return len(column) < 10_000
+    return not np.array_equal(column, np.arange(1, len(column) + 1))
+
+
+def _completed(cells: Cells, losses: pd.DataFrame, weights: Array | None) -> pd.DataFrame:
+    """Add the periods with no loss, attach the probabilities, and drop the rows with gaps."""
+    what, quiet = f"the weights in {cells.options.weights!r}", pd.Index([])
+    if cells.options.periods:
+        quiet = periods.quiet_periods(cells, losses.index, losses.shape[1])
+    if len(quiet):
+        zeros = pd.DataFrame(0.0, quiet.rename(losses.index.name), losses.columns)
+        losses = pd.concat([losses, zeros])
+    if weights is not None:
+        if len(quiet):
+            weights = laws.share_the_rest(cells, weights, len(quiet), what)
+        elif cells.options.where and weights.any():
+            cells.notes.append(f"Divided {what} by their sum in these rows, {weights.sum():.6g}.")
+        else:
+            weights = laws.scale_to_one(cells, weights, what)
+        weights = np.where(losses.isna().any(axis=1), 0, weights)
+        if not weights.any():
+            raise ValueError("no row of losses is left")
+        losses = laws.with_probabilities(losses, weights / weights.sum())
+    if len(quiet) and quiet.dtype.kind == "i":
+        losses = losses.sort_index()
+    return losses.dropna() if cells.options.missing == "drop" else losses

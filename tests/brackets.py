@@ -1,0 +1,37 @@
+"""Closed forms, and ways to check a true bracket against them."""
+
+from scipy import integrate, stats
+
+from cvarlib import assess
+
+
+def named(risks):
+    return {f"L{at}": risk for at, risk in enumerate(risks)}
+
+
+def level_of(risks, alpha, **options):
+    [level] = assess(named(risks), alpha, **options).levels
+    assert level.lower.verify() and level.upper.verify()
+    return level
+
+
+def assert_holds(bound, truth, width):
+    assert bound.bracket[0] <= truth <= bound.bracket[1]
+    assert bound.certified and bound.gap <= width
+
+
+def normal_cvar(sigma, alpha):
+    return sigma * stats.norm.pdf(stats.norm.ppf(alpha)) / (1 - alpha)
+
+
+def gamma_cvar(shape, alpha):
+    return shape * stats.gamma(shape + 1).sf(stats.gamma(shape).ppf(alpha)) / (1 - alpha)
+
+
+def best_for_falling_density(risk, count, alpha):
+    """Where one risk at a time makes the tail (Bernard, Jiang and Wang, 2014)."""
+    share = (1 - alpha) / count
+    total = integrate.quad(
+        lambda u: (count - 1) * risk.ppf((count - 1) * u) + risk.isf(u), 0, share
+    )
+    return total[0] / share
