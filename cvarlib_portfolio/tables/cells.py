@@ -54,7 +54,7 @@ class Cells:
         """Return the numbers, rows by `names`, with NaN for each cell that holds none."""
         limits.check_size(len(self), len(names), limits.SCENARIOS, "the table of losses")
         columns = [self.column(name) for name in names]
-        mark = self.options.decimal or find_decimal(columns, self.parsed_with, self.is_csv)
+        mark = self.options.mark or find_decimal(columns, self.parsed_with, self.is_csv)
         return np.array([column.values(mark) for column in columns]).T
 
     def categories(self, name: str) -> tuple[np.ndarray, list[str]]:
@@ -80,7 +80,7 @@ class Cells:
         """Keep the rows that meet `where`. Several values for one column are alternatives."""
         kept = np.ones(len(self), dtype=bool)
         equal: dict[str, np.ndarray] = {}
-        for name, relation, value in self.options.where:
+        for name, relation, value in self.options.conditions:
             name, number = self.name(name), Column("", pd.Series([value])).numbers[0]
             if relation in ORDERS:
                 numbers = self.amounts([name])[:, 0]
@@ -100,8 +100,8 @@ class Cells:
             else:
                 kept &= ~matches
         kept = np.logical_and.reduce([kept, *equal.values()])
-        if self.options.where:
-            said = ", ".join(map("".join, self.options.where))
+        if self.options.conditions:
+            said = ", ".join(map("".join, self.options.conditions))
             if not kept.any():
                 raise ValueError(f"no row meets all of {said}")
             self.notes.append(f"Kept {kept.sum():,} of {len(self):,} rows: {said}.")

@@ -1,9 +1,11 @@
 """Read a table of losses from a file or a DataFrame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
+from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import Any, Concatenate, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables.cells import from_frame
 from cvarlib_portfolio.tables.formats.files import read_cells
 from cvarlib_portfolio.tables.options import Options
-from cvarlib_portfolio.tables.shapes.laws import JOINT, MARGINAL
+from cvarlib_portfolio.tables.shapes.laws import JOINT, JOINT_RATE, LEVELS, MARGINAL_RATE
 from cvarlib_portfolio.tables.shapes.scenarios import scenarios
 
 AS_RETURNS = "Took the numbers as returns: a loss is minus a return."
@@ -23,36 +25,38 @@ LIKE_RETURNS = (
 )
 
 
-def read_losses(
-    source: Any,
-    columns: str | Sequence[str] | None = None,
-    *,
-    period: str | None = None,
-    risk: str | None = None,
-    loss: str | None = None,
-    periods: int | str | range | tuple[int, int] | None = None,
-    weights: str | None = None,
-    where: str | Sequence[str] | Mapping[str, Any] | None = None,
-    transpose: bool = False,
-    pmf: str | None = None,
-    return_periods: str | None = None,
-    returns: bool = False,
-    missing: str = "error",
-    totals: str | None = None,
-    units: str = "check",
-    decimal: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    header_row: int | None = None,
-) -> pd.DataFrame:
+Keywords = ParamSpec("Keywords")
+Reader = Callable[[Any, Options], pd.DataFrame]
+
+
+def _with_keywords(
+    make: Callable[Keywords, Options],
+) -> Callable[[Reader], Callable[Concatenate[Any, Keywords], pd.DataFrame]]:
+    """Let a reader take the fields of `Options` as its own arguments, and list them in help()."""
+
+    def decorate(read: Reader) -> Any:
+        @wraps(read)
+        def with_keywords(source: Any, *args: Any, **keywords: Any) -> pd.DataFrame:
+            return read(source, make(*args, **keywords))
+
+        own = signature(read)
+        parameters = [own.parameters["source"], *signature(make).parameters.values()]
+        vars(with_keywords)["__signature__"] = own.replace(parameters=parameters)
+        return with_keywords
+
+    return decorate
+
+
+@_with_keywords(Options)
+def read_losses(source: Any, options: Options) -> pd.DataFrame:
     """Return the losses in a file, or in a pandas, polars or Arrow table: one column a risk.
 
     Without `columns`, text, dates, indices and totals are left out. `period`, `risk` and `loss` add
     up a list of events, and `periods` puts back the periods with no loss. `weights`, `pmf` and
-    `return_periods` give probabilities, which become the last level of the index. A table that can
-    be read in two ways is an error that names the options for each: see docs/tables.md. What was
-    decided is listed in the result's `attrs["notes"]`, and what to check in `attrs["warnings"]`.
+    `return_periods` give probabilities, and `rates` the yearly rates of events; either become the
+    last level of the index. A table that can be read in two ways is an error that names the options
+    for each: see docs/tables.md. What was decided is listed in the result's `attrs["notes"]`, and
+    what to check in `attrs["warnings"]`.
 
     >>> read_losses(pd.DataFrame({"Year": [1, 2], "Fire": ["$1,200.50", "(30)"], "Wind": [0, 7]}))
          Fire  Wind
@@ -64,7 +68,6 @@ def read_losses(
     Hail  10.0  0.0  0.0
     Fire   0.0  0.0  5.0
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "source"})
     frame = _as_frame(source)
     if frame is None and not isinstance(source, str | Path) and not hasattr(source, "__fspath__"):
         raise ValueError(f"give a file's name or a table; got a {type(source).__name__}")
@@ -75,19 +78,19 @@ def read_losses(
             cells = read_cells(Path(source), options, notes)
         else:
             cells = from_frame(frame, options, notes)
-        if _level(cells.frame) and (options.roles or options.periods or options.transpose):
+        if _level(cells.frame) and (options.roles or options.span or options.transpose):
             raise ValueError("the rows have their probabilities already, and cannot be regrouped")
         with np.errstate(over="ignore", invalid="ignore"):  # huge numbers just fail to add up
             losses = scenarios(cells)
     except ValueError as error:
         place = f"{source}: " if frame is None else ""
         raise ValueError("\n".join([f"{place}{error}", *notes])) from None
-    if returns:
-        notes.append(AS_RETURNS)
+    if options.returns:
+        notes = [note for note in notes if note != LIKE_RETURNS] + [AS_RETURNS]
     elif AS_RETURNS not in notes and (losses.to_numpy() < 0).mean() > 0.35:
         notes.append(LIKE_RETURNS)
     losses.attrs = {
-        "notes": [note for note in dict.fromkeys(notes) if not (returns and note == LIKE_RETURNS)],
+        "notes": list(dict.fromkeys(notes)),
         "warnings": list(dict.fromkeys([*earlier.get("warnings", []), *cells.warnings])),
         "risks": list(losses.columns),
     }
@@ -96,14 +99,18 @@ def read_losses(
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Scenarios of losses, one a row. Without `weights` they are equally likely."""
+    """Scenarios of losses, one in each row. Without `weights` they are equally likely.
+
+    With `rates` the rows are not scenarios but events, each a Poisson process at its yearly rate.
+    """
 
     names: tuple[str, ...]
     values: Array
     weights: Array | None
-    is_joint: bool  # else only each column's own law counts
+    is_joint: bool  # whether the losses in a row occur together; else only each column counts
     notes: list[str]
     warnings: list[str]
+    rates: Array | None = None
 
 
 def as_table(risks: Any) -> Table | None:
@@ -124,19 +131,23 @@ def as_table(risks: Any) -> Table | None:
         axis=None
     ):
         losses = read_losses(losses, list(losses), totals="keep", units="ignore")
-    values, weights = losses.to_numpy(float), None
+    values, weights, rates = losses.to_numpy(float), None, None
     if level := _level(losses):
-        weights = finite_array(losses.index.get_level_values(level), "the rows' probabilities")
-        if weights.min() < 0 or not weights.any():
-            raise ValueError(f"the rows' probabilities must be positive; got {weights.min():g}")
-        values, weights = values[weights > 0], weights[weights > 0] / weights.sum()
-        weights = None if level == JOINT and np.ptp(weights) == 0 else weights
+        chances = finite_array(losses.index.get_level_values(level), f"each {level}")
+        if chances.min() < 0 or not chances.any():
+            raise ValueError(f"each {level} must be positive; got {chances.min():g}")
+        values, chances = values[chances > 0], chances[chances > 0]
+        if level in (JOINT_RATE, MARGINAL_RATE):
+            rates = chances
+        elif level != JOINT or np.ptp(chances) > 0:
+            weights = chances / chances.sum()
     notes, warnings = (list(losses.attrs.get(key, [])) for key in ("notes", "warnings"))
-    return Table(tuple(losses.columns), values, weights, level != MARGINAL, notes, warnings)
+    is_joint = level in (None, JOINT, JOINT_RATE)
+    return Table(tuple(losses.columns), values, weights, is_joint, notes, warnings, rates)
 
 
 def _level(losses: pd.DataFrame) -> str | None:
-    return next((name for name in reversed(losses.index.names) if name in (JOINT, MARGINAL)), None)
+    return next((name for name in reversed(losses.index.names) if name in LEVELS), None)
 
 
 def _as_frame(table: Any) -> pd.DataFrame | None:

@@ -1,50 +1,82 @@
-"""What the user says about a table, checked once."""
+"""The options for reading a table.
+
+Each is declared once, as a field of `Options`. The keywords of `read_losses`, the command's flags
+and the keys of a portfolio's YAML file all come from there. This module does not import pandas.
+"""
 
 import csv
 import re
 import shlex
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
 from cvarlib.core.checks import check_choice
 
 DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ",", None: None}
 CONDITION = re.compile(r"(.+?)\s*(==?|!=|<=?|>=?)\s*(.*)", re.DOTALL)
-CLASHES = [
-    ("pmf", "return_periods"),
-    ("pmf", "period"),
-    ("pmf", "periods"),
-    ("pmf", "loss"),
-    ("return_periods", "period"),
-    ("return_periods", "periods"),
-    ("return_periods", "weights"),
-]
+CLASHES = {
+    "pmf": ["return_periods", "period", "periods", "loss"],
+    "return_periods": ["period", "periods", "weights"],
+    "rates": ["weights", "periods", "pmf", "return_periods", "returns"],
+}
+NAME = (str, int)  # YAML takes a name such as 2024 for a number
+
+
+def _option(
+    metavar: str, text: str, types: tuple[type, ...] = (str,), default: Any = None, **more: Any
+) -> Any:
+    """Declare an option. `types` are those that YAML may give, and `more` goes to argparse."""
+    flag = {"metavar": metavar, "help": text} if metavar else {"action": "store_true", "help": text}
+    return field(default=default, metadata={"types": types, "flag": flag | more})
 
 
 @dataclass
 class Options:
-    """The keywords of `read_losses`. `columns`, `where` and `decimal` come out in one form."""
+    """What the user says about a table, checked once."""
 
-    columns: Any
-    returns: bool
-    missing: str
-    totals: str | None
-    units: str
-    decimal: str | None
-    delimiter: str | None
-    encoding: str | None
-    sheet: str | None
-    header_row: int | None
-    period: str | None
-    risk: str | None
-    loss: str | None
-    periods: Any
-    weights: str | None
-    where: Any
-    transpose: bool
-    pmf: str | None
-    return_periods: str | None
+    columns: str | Sequence[str] | None = _option(
+        "A,B,C", "the risks (default: all but text, dates, indices, totals)", (list, str)
+    )
+    _: KW_ONLY
+    period: str | None = _option("COLUMN", "add up events by this column; dates go by year", NAME)
+    risk: str | None = _option("COLUMN", "the column that names each row's risk", NAME)
+    loss: str | None = _option("COLUMN", "the column of each row's loss", NAME)
+    periods: int | str | range | tuple[int, int] | None = _option(
+        "N|FIRST-LAST", "all the periods; those not in the table had no loss", (int, str, list)
+    )
+    weights: str | None = _option("COLUMN", "the scenarios' probabilities", NAME)
+    rates: str | None = _option("COLUMN", "how often each event occurs in a year, on average", NAME)
+    where: str | Sequence[str] | Mapping[str, Any] | None = _option(
+        "COLUMN=VALUE",
+        "keep only such rows (also != < <= > >=); may be repeated",
+        (str, list, dict),
+        action="append",
+    )
+    transpose: bool = _option("", "the risks are in rows", (bool,), False)
+    pmf: str | None = _option("COLUMN", "the losses; other columns hold their probabilities", NAME)
+    return_periods: str | None = _option(
+        "COLUMN", "the return periods; other columns hold exceedance curves", NAME
+    )
+    returns: bool = _option("", "the numbers are returns, so losses are negative", (bool,), False)
+    missing: str = _option(
+        "error|drop|zero", "for cells with no number (default error)", default="error"
+    )
+    totals: str | None = _option(
+        "drop|keep", "for rows of totals (default: drop those that add up)"
+    )
+    units: str = _option(
+        "check|ignore", "for mixed currencies or scales (default check)", default="check"
+    )
+    decimal: str | None = _option("point|comma", "the decimal mark (default: as the cells show)")
+    delimiter: str | None = _option("CHAR", "what separates cells (default: detected)")
+    encoding: str | None = _option("NAME", "such as cp1250 (default: UTF-8, UTF-16 or cp1252)")
+    sheet: str | None = _option(
+        "NAME", "a workbook's sheet (default: the first with numbers)", NAME
+    )
+    header_row: int | None = _option(
+        "N", "the row of column names, or 0 for none (default: detected)", (int,), type=int
+    )
 
     def __post_init__(self) -> None:
         check_choice(self.missing, "missing", ("error", "drop", "zero"))
@@ -53,33 +85,35 @@ class Options:
             check_choice(self.totals, "totals", ("drop", "keep"))
         if self.decimal not in DECIMALS:
             check_choice(self.decimal, "decimal", ("point", "comma"))
-        self.decimal = DECIMALS[self.decimal]
-        if isinstance(self.columns, str):
-            self.columns = next(csv.reader([" ".join(self.columns.split())], skipinitialspace=True))
-        elif self.columns is not None:
-            self.columns = [str(name) for name in self.columns]
-        self.where = _conditions(self.where)
-        self.periods = _span(self.periods)
-        for name in ("period", "risk", "loss", "weights", "pmf", "return_periods", "sheet"):
+        for name in (name for name, types in YAML_TYPES.items() if types is NAME):
             if not isinstance(value := getattr(self, name), str | int | None):
                 raise ValueError(f"{name} must be one name; got a {type(value).__name__}")
             setattr(self, name, None if value is None else str(value))
-        for first, second in CLASHES:
-            if getattr(self, first) and getattr(self, second):
-                raise ValueError(f"--{first} does not go with --{second}".replace("_", "-"))
-        if self.loss and self.columns and not self.risk:
+        # The options that can be written in several ways, each in one form.
+        self.mark, self.chosen = DECIMALS[self.decimal], _names(self.columns)
+        self.conditions, self.span = _conditions(self.where), _span(self.periods)
+        for first, others in CLASHES.items():
+            for second in others:
+                if getattr(self, first) and getattr(self, second):
+                    raise ValueError(f"--{first} does not go with --{second}".replace("_", "-"))
+        if self.loss and self.chosen and not self.risk:
             raise ValueError("give --loss for one column of losses, or --columns for several")
 
     @property
     def roles(self) -> list[str]:
         """The columns that serve another purpose than to hold losses."""
-        named = [self.period, self.risk, self.weights, self.pmf, self.return_periods]
+        named = [self.period, self.risk, self.weights, self.rates, self.pmf, self.return_periods]
         return [name for name in named if name]
 
     @property
     def loss_columns(self) -> list[str] | None:
         """With `risk`, `columns` chooses among the risks that it lists."""
-        return [self.loss] if self.loss else None if self.risk else self.columns
+        return [self.loss] if self.loss else None if self.risk else self.chosen
+
+
+# For each flag the arguments to argparse's `add_argument`, and for each YAML key its types.
+FLAGS = {f"--{each.name}".replace("_", "-"): each.metadata["flag"] for each in fields(Options)}
+YAML_TYPES = {each.name: each.metadata["types"] for each in fields(Options)}
 
 
 def flag(name: str, *values: object) -> str:
@@ -90,6 +124,12 @@ def flag(name: str, *values: object) -> str:
     """
     texts = [f'"{value}"' if name == "columns" and "," in str(value) else value for value in values]
     return f"--{name} {shlex.quote(','.join(map(str, texts[:30])) + ',...' * (len(texts) > 30))}"
+
+
+def _names(columns: str | Sequence[str] | None) -> list[str] | None:
+    if isinstance(columns, str):
+        return next(csv.reader([" ".join(columns.split())], skipinitialspace=True))
+    return None if columns is None else [str(name) for name in columns]
 
 
 def _conditions(where: Any) -> list[tuple[str, str, str]]:

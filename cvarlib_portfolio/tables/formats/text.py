@@ -42,7 +42,7 @@ def read_text(content: bytes, options: Options, notes: list[str]) -> Cells:
     skeleton = skeleton[len(_skeleton(content[:start], delimiter)) : end] + b"\n"
     if not _is_regular(skeleton, delimiter, width):
         content, start = _regular(content, start, header.end, delimiter, width, notes), 0
-    mark = options.decimal or _evident_mark(body, delimiter)
+    mark = options.mark or _evident_mark(body, delimiter)
     grid = _parse(content, start, delimiter, width, mark)
     return from_grid(grid, header, options, notes, parsed_with=mark, is_csv=delimiter == ",")
 

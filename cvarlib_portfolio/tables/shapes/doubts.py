@@ -46,7 +46,7 @@ class Doubt(ValueError):
 def check_meaning(cells: Cells, risks: list[Column]) -> None:
     """Stop at a column of probabilities or return periods."""
     names = [risk.name for risk in risks]
-    if cells.options.return_periods:
+    if cells.options.return_periods or cells.options.rates:
         return
     for name in cells.names:
         if cells.names.count(name) == 1 and _holds_return_periods(cells, name, risks):
@@ -66,7 +66,9 @@ def check_meaning(cells: Cells, risks: list[Column]) -> None:
         is_called_so = mentions(name, WEIGHT) and (largest <= 1 or ends_in(name, WEIGHT))
         is_rate = is_just(name, RATE) and (largest <= 1 or is_just(name, "freq|frequency"))
         if name in wholes or is_called_so or is_rate:
-            reading = f"{flag('weights', name)} if it holds the rows' probabilities,"
+            reading = f"{flag('rates', name)} if it holds the yearly rates of events,"
+            if name in wholes or not is_rate or largest > 1:
+                reading = f"{flag('weights', name)} if it holds the rows' probabilities,\n{reading}"
             raise Doubt(f"column {name!r} may hold weights", names, name, reading)
 
 
@@ -95,7 +97,7 @@ def _sums_to_one(risk: Column, risks: list[Column]) -> bool:
 def check_layout(cells: Cells, risks: list[str], labels: list[str]) -> None:
     """Stop at risks that lie in rows, or at a list of events."""
     options = cells.options
-    if options.risk or options.return_periods or options.transpose:
+    if options.risk or options.return_periods or options.rates or options.transpose:
         return
     labels = [name for name in labels if cells.names.count(name) == 1]
     labels = [name for name in labels if cells.frame[name].notna().any()]

@@ -10,11 +10,14 @@ from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.amounts import Column, as_text
 from cvarlib_portfolio.tables.cells import Cells
 from cvarlib_portfolio.tables.columns import is_just, mentions
+from cvarlib_portfolio.tables.options import flag
 from cvarlib_portfolio.tables.shapes.periods import risks_of_rows
 
-# The index level that carries the rows' probabilities. Under MARGINAL they say nothing of
-# which losses occur together.
+# The names of the index level that carries the rows' probabilities or rates. Marginal ones say
+# nothing of which losses occur together.
 JOINT, MARGINAL = "scenario probability", "marginal probability"
+JOINT_RATE, MARGINAL_RATE = "event rate", "marginal event rate"
+LEVELS = (JOINT, MARGINAL, JOINT_RATE, MARGINAL_RATE)
 ROUNDING = 2e-3
 ONE_IN = re.compile(r"(?i)^1\s*(in|:|/|-in-)\s*|\W*(years?|yrs?|y)$")
 
@@ -25,9 +28,9 @@ def with_probabilities(losses: pd.DataFrame, weights: Array, level: str = JOINT)
     return losses.set_index(pd.Index(weights, name=level), append=True)[weights > 0]
 
 
-def read_weights(cells: Cells, name: str) -> Array:
+def read_weights(cells: Cells, name: str, noun: str = "weight") -> Array:
     weights = cells.amounts([name])[:, 0]
-    cells.require(weights > -1e-15, name, "a weight must be a number, and not negative")
+    cells.require(weights > -1e-15, name, f"a {noun} must be a number, and not negative")
     return weights.clip(0)
 
 
@@ -35,18 +38,36 @@ def scale_to_one(cells: Cells, weights: Array, what: str, may_be_counts: bool = 
     """Forgive rounding and percentages. Probabilities that fall short hide a scenario."""
     total = weights.sum()
     are_counts = may_be_counts and weights.max() >= 1
-    if not are_counts and min(abs(total - 1), abs(total / 100 - 1)) > ROUNDING:
-        advice = ". If the rest had no loss, add that row or give --periods" * int(total < 1)
-        raise ValueError(f"{what} must sum to 1 or 100, but sum to {total:.6g}{advice}")
+    if min(abs(total - 1), abs(total / 100 - 1)) > ROUNDING:
+        if not are_counts:
+            rest = " If only one row can occur, add a row for the chance of no loss." * int(
+                total < 1
+            )
+            raise ValueError(
+                f"{what} must sum to 1 or 100, but sum to {total:.6g}.{offer_rates(cells)}{rest}"
+            )
+        if (weights % 1).any() and cells.options.weights:
+            cells.warnings.append(f"The weights are not probabilities.{offer_rates(cells)}")
     if abs(total - 1) > 1e-6:
-        cells.notes.append(f"Divided {what} by their sum, {total:.6g}.")
+        cells.notes.append(f"Divided {what} by their sum, {total:.6g}.{offer_rates(cells)}")
     return weights / total
+
+
+def offer_rates(cells: Cells) -> str:
+    if not (name := cells.options.weights) or cells.options.pmf:
+        return ""
+    return f" If they are yearly rates of events, give {flag('rates', name)} in place of --weights."
 
 
 def share_the_rest(cells: Cells, weights: Array, quiet: int, what: str) -> Array:
     """Give the periods with no loss equal shares of the probability that is left."""
     if (rest := 1 - weights.sum()) < -ROUNDING:
-        raise ValueError(f"{what} sum to {1 - rest:.6g}, which leaves none for the other periods")
+        raise ValueError(
+            f"{what} sum to {1 - rest:.6g}, which leaves none for the other periods."
+            + offer_rates(cells)
+        )
+    if cells.options.weights and not cells.options.period:
+        cells.warnings.append(f"Only one row is taken to occur in a period.{offer_rates(cells)}")
     cells.notes.append(f"The periods with no loss share the probability left, {max(rest, 0):.6g}.")
     weights = np.append(weights, np.full(quiet, max(rest, 0) / quiet))
     return weights / weights.sum()

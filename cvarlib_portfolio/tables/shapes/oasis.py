@@ -46,7 +46,7 @@ def _has(cells: Cells, columns: str) -> bool:
 def is_sample_table(cells: Cells) -> bool:
     """Recognise the sample period loss table, and refuse the others unless flags explain them."""
     options = cells.options
-    picks_columns = options.columns and all(_has(cells, name) for name in options.columns)
+    picks_columns = options.chosen and all(_has(cells, name) for name in options.chosen)
     if _has(cells, SAMPLES):
         others = {*map(plain, options.roles)} - {"period", "periodweight", plain(options.risk)}
         if others:
@@ -54,7 +54,7 @@ def is_sample_table(cells: Cells) -> bool:
                 "an Oasis sample period loss table is read by Period and PeriodWeight, "
                 f"not by {min(others)!r}; it needs no flags"
             )
-        if any(plain(name) in ("period", "year") for name, *_ in options.where):
+        if any(plain(name) in ("period", "year") for name, *_ in options.conditions):
             raise ValueError("--where cannot choose periods here: the others would count as zeros")
         return not picks_columns or bool(options.period)
     if not (options.period or options.return_periods or options.loss_columns):
@@ -72,7 +72,7 @@ def read_samples(cells: Cells) -> pd.DataFrame:
     options = cells.options
     risk, loss = cells.name(options.risk or "SummaryId"), cells.name(options.loss or "Loss")
     used = {*plain(f"{SAMPLES} PeriodWeight").split(), plain(risk), plain(loss)}
-    used |= {plain(name) for name, *_ in options.where}
+    used |= {plain(name) for name, *_ in options.conditions}
     cells = replace(cells, frame=cells.frame.loc[:, [plain(name) in used for name in cells.names]])
     for name in map(cells.name, ("Period", "SampleId")):
         cells.require(cells.column(name).numbers % 1 == 0, name, "it must be a whole number")
@@ -99,9 +99,8 @@ def read_samples(cells: Cells) -> pd.DataFrame:
 
 def _samples(cells: Cells) -> np.ndarray:
     """Return the SampleIds that count: those chosen, or else all from 1 to the largest."""
-    chosen = [each for each in cells.options.where if plain(each[0]) == "sampleid"]
-    scope = replace(cells, options=replace(cells.options), notes=[])
-    scope.options.where = chosen
+    chosen = ["".join(each) for each in cells.options.conditions if plain(each[0]) == "sampleid"]
+    scope = replace(cells, options=replace(cells.options, where=chosen), notes=[])
     found = np.sort(pd.unique(scope.selected().column("SampleId").numbers)).astype(int)
     if chosen and len(found) == 1:
         return found
@@ -122,7 +121,7 @@ def _samples(cells: Cells) -> np.ndarray:
 
 def _periods(cells: Cells, samples: int) -> tuple[int, np.ndarray | None]:
     """Return the number of periods, and their probabilities if they differ."""
-    periods, span = cells.column("Period").numbers.astype(int), cells.options.periods
+    periods, span = cells.column("Period").numbers.astype(int), cells.options.span
     if isinstance(span, range) and span.start != 1:
         raise ValueError("Oasis counts periods from 1, so give --periods as a number")
     count, last = len(span) if isinstance(span, range) else span, int(periods.max())

@@ -124,8 +124,8 @@ def risks_of_rows(cells: Cells, risk: str) -> tuple[np.ndarray, list[str]]:
     letters = pd.Index([re.sub(r"[^\w+]|_", "", name.casefold()) for name in names])
     if alike := [repr(names[at]) for at in np.flatnonzero(letters.duplicated(keep=False))]:
         cells.warnings.append(f"Took {listed(alike)} for different risks; check the spelling.")
-    if cells.options.columns:
-        order = list(dict.fromkeys(position(name, names) for name in cells.options.columns))
+    if cells.options.chosen:
+        order = list(dict.fromkeys(position(name, names) for name in cells.options.chosen))
     elif all(name.isdecimal() for name in names):
         order.sort(key=lambda at: int(names[at]))
     places = np.full(len(names), -1)
@@ -135,7 +135,7 @@ def risks_of_rows(cells: Cells, risk: str) -> tuple[np.ndarray, list[str]]:
 
 def quiet_periods(cells: Cells, present: pd.Index, width: int) -> pd.Index:
     """Return the periods of `--periods` that the table leaves out."""
-    span = cells.options.periods
+    span = cells.options.span
     count = span if isinstance(span, int) else len(span)
     limits.check_size(count, width, limits.SCENARIOS, "the table of periods and risks")
     if len(present) > count:

@@ -41,7 +41,7 @@ NOT_LOSSES = "premiums?|gwp|exposure|tiv|insured|counts?|number of|ratio|limit|d
 def guess_risks(cells: Cells) -> list[str]:
     """Return the names of the risks, and note what is left out and why."""
     options = cells.options
-    filters = [name for name, relation, _ in options.where if relation == "="]
+    filters = [name for name, relation, _ in options.conditions if relation == "="]
     taken = {*map(cells.name, options.roles + filters), *cells.labels}
     if len(cells.names) > 2 * limits.MAX_RISKS:
         limits.check_size(1, len(cells.names), limits.SCENARIOS, "without --transpose, the table")

@@ -11,7 +11,7 @@ from cvarlib_portfolio.tables.amounts import Column
 from cvarlib_portfolio.tables.cells import Cells
 from cvarlib_portfolio.tables.columns import listed, mentions
 from cvarlib_portfolio.tables.options import flag
-from cvarlib_portfolio.tables.shapes import laws, oasis, periods
+from cvarlib_portfolio.tables.shapes import events, laws, oasis, periods
 from cvarlib_portfolio.tables.shapes.risks import guess_risks
 from cvarlib_portfolio.tables.shapes.rows import fill_gaps, summary_labels, total_rows
 from cvarlib_portfolio.tables.shapes.totals import find_totals
@@ -26,8 +26,8 @@ def scenarios(cells: Cells) -> pd.DataFrame:
     if oasis.is_sample_table(cells):
         return oasis.read_samples(cells) * (-1 if options.returns else 1) + 0.0
     is_law = bool(options.pmf or options.return_periods)
-    if options.risk and not (options.period or is_law):
-        raise ValueError("--risk needs --period, to tell which losses occur together")
+    if options.risk and not (options.period or options.rates or is_law):
+        raise ValueError("--risk needs --period, to tell which losses occur together, or --rates")
     if options.pmf and options.weights and not options.risk:
         raise ValueError("--pmf goes with --weights only if --risk names each row's risk")
     cells = cells.selected()
@@ -41,6 +41,8 @@ def scenarios(cells: Cells) -> pd.DataFrame:
     if is_total.any():
         cells, values = cells.rows(~is_total), values[~is_total]
     values = fill_gaps(cells, values, names)
+    if options.rates:
+        return events.from_events(cells, values, names)
     if options.pmf:
         return laws.from_pmf(cells, values, names)
     values = 0.0 - values if options.returns else values
@@ -88,7 +90,7 @@ def _by_period(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFr
     codes, index, is_dated = periods.read_periods(cells, cells.name(options.period or ""))
     if options.risk:
         losses = periods.add_up_by_risk(cells, codes, len(index), values[:, 0], options.risk)
-        if not options.columns:
+        if not options.chosen:
             _check_for_total(losses, options.risk)
     else:
         losses = pd.DataFrame(periods.add_up(codes, len(index), values), columns=names)
@@ -96,7 +98,7 @@ def _by_period(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFr
         f"Added up {len(values):,} rows by {'the year of ' * is_dated}{index.name!r}: "
         f"{len(index):,} periods, from {index[0]} to {index[-1]}, of {losses.shape[1]:,} risk(s)."
     )
-    if not options.periods and not options.weights:
+    if not options.span and not options.weights:
         periods.warn_of_gaps(cells, index)
     name = options.weights and cells.name(options.weights)
     weights = laws.weights_of_periods(cells, name, codes, len(index)) if name else None
@@ -120,19 +122,19 @@ def _by_row(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFrame
     weights = laws.read_weights(cells, cells.name(options.weights)) if options.weights else None
     name = periods.period_column(cells, [name for name in cells.names if name not in names])
     index = pd.RangeIndex(len(losses))
-    if name and (options.periods or _may_have_gaps(cells.frame[name])):
+    if name and (options.span or _may_have_gaps(cells.frame[name])):
         try:
             codes, found, is_dated = periods.read_periods(cells, name)
         except ValueError:  # the user did not say that this column holds periods
             pass
         else:
-            is_by_day = is_dated and not isinstance(options.periods, range)
-            if options.periods and len(found) < len(losses) and not is_by_day:
+            is_by_day = is_dated and not isinstance(options.span, range)
+            if options.span and len(found) < len(losses) and not is_by_day:
                 raise ValueError(f"rows share a period; give {flag('period', name)} to add them up")
             index = index if is_by_day else found[codes]
-    if not options.periods and not options.weights:
+    if not options.span and not options.weights:
         periods.warn_of_gaps(cells, index)
-    return losses.set_axis(index) if options.periods else losses, weights
+    return losses.set_axis(index) if options.span else losses, weights
 
 
 def _may_have_gaps(column: pd.Series) -> bool:
@@ -145,7 +147,7 @@ def _may_have_gaps(column: pd.Series) -> bool:
 def _completed(cells: Cells, losses: pd.DataFrame, weights: Array | None) -> pd.DataFrame:
     """Add the periods with no loss, attach the probabilities, and drop the rows with gaps."""
     what, quiet = f"the weights in {cells.options.weights!r}", pd.Index([])
-    if cells.options.periods:
+    if cells.options.span:
         quiet = periods.quiet_periods(cells, losses.index, losses.shape[1])
     if len(quiet):
         zeros = pd.DataFrame(0.0, quiet.rename(losses.index.name), losses.columns)
@@ -153,8 +155,11 @@ def _completed(cells: Cells, losses: pd.DataFrame, weights: Array | None) -> pd.
     if weights is not None:
         if len(quiet):
             weights = laws.share_the_rest(cells, weights, len(quiet), what)
-        elif cells.options.where and weights.any():
-            cells.notes.append(f"Divided {what} by their sum in these rows, {weights.sum():.6g}.")
+        elif cells.options.conditions and weights.any():
+            cells.notes.append(
+                f"Divided {what} by their sum in these rows, {weights.sum():.6g}."
+                + laws.offer_rates(cells)
+            )
         else:
             weights = laws.scale_to_one(cells, weights, what)
         weights = np.where(losses.isna().any(axis=1), 0, weights)

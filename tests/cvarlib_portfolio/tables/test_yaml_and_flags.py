@@ -1,14 +1,12 @@
 """Each way of reading is a flag, a YAML key and a keyword, and YAML means what it looks like."""
 
-import inspect
 import json
 from pathlib import Path
 
 import pytest
 
 from cvarlib_portfolio.cli import main
-from cvarlib_portfolio.spec import READING, read_spec
-from cvarlib_portfolio.tables.flags import FLAGS
+from cvarlib_portfolio.spec import read_spec
 from cvarlib_portfolio.tables.losses import read_losses
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -21,11 +19,6 @@ def spec(tmp_path):
         return read_spec(tmp_path / "p.yaml")
 
     return spec
-
-
-def test_flags_keys_and_keywords_are_the_same():
-    keywords = set(inspect.signature(read_losses).parameters) - {"source"}
-    assert {flag[2:].replace("-", "_") for flag in FLAGS} == set(READING) == keywords
 
 
 def test_an_event_list_by_flags_and_by_keys(tmp_path, monkeypatch, capsys):
