@@ -3,11 +3,11 @@
 Solvers are imported only when one is needed, so that checking a saved result loads none.
 """
 
-import time
 import warnings
 from collections.abc import Callable
 from math import inf
 
+from cvarlib.core import clock
 from cvarlib.core.checks import (
     ROUNDING,
     check_alpha,
@@ -104,7 +104,7 @@ def _bound(
         raise ValueError(f"problem must be a cvarlib.Problem; got a {type(problem).__name__}")
     alpha, rtol = check_alpha(alpha), check_positive(rtol, "rtol")
     check_time_limit(time_limit)
-    started = time.monotonic()
+    started = clock.now()
     deadline = started + (inf if time_limit is None else time_limit)
     run = _method(method, side)
     solver_name, engines = _solver(solver or "auto", problem, is_papers=method != "auto")

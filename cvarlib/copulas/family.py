@@ -8,8 +8,8 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cvarlib.core.clock import check_time
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import check_time
 
 # One array of levels for each risk. They broadcast against each other.
 Axes = Sequence[Array]

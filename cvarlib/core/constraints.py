@@ -56,6 +56,11 @@ class Constraints:
         """The most by which rounding can misplace a bound and an orthant's mass, together."""
         return EPSILON * (sum(self.shape) + 16 + self.has_survival * 2 ** len(self.shape))
 
+    @property
+    def bounds_round_off(self) -> float:
+        """The resolution, less the part that is for the additions in an orthant's mass."""
+        return self.resolution - EPSILON * sum(self.shape) / 2
+
     def masses(self, pmf: Array) -> Array:
         """Return A p, shaped like `floor`."""
         if self.has_survival:
@@ -82,7 +87,7 @@ class Constraints:
             multipliers = np.bincount(row_of, multipliers).astype(float)
         limits = np.where(multipliers > 0, self.floor.flat[rows], self.ceiling.flat[rows])
         # A price passes through at most sum(shape) additions, so huge multipliers prove nothing.
-        rounding = (self.resolution - EPSILON * sum(self.shape) / 2) * np.abs(multipliers).sum()
+        rounding = self.bounds_round_off * np.abs(multipliers).sum()
         paid = fsum((multipliers * limits).tolist()) - rounding
         cost = cost - 4 * EPSILON * np.abs(cost)
         return cost - self.prices(rows, multipliers) + paid

@@ -78,10 +78,44 @@ def along(vector: Array, axis: int, ndim: int) -> Array:
     return vector.reshape([-1 if other == axis else 1 for other in range(ndim)])
 
 
+def accurate_cumsum(terms: Array) -> Array:
+    """Return a vector's cumulative sums, as if added in twice the precision and then rounded.
+
+    A sum of n terms is off by at most EPSILON / 2 of itself, plus (n EPSILON)^2 of the sum of the
+    terms' absolute values (Ogita, Rump and Oishi's Sum2). That holds on every platform.
+
+    >>> accurate_cumsum(np.array([1e16, 1, -1e16]))[-1].item()
+    1.0
+    """
+    sums, corrections = _cumsum_and_corrections(terms)
+    return np.add(sums, corrections, out=sums)
+
+
 def levels(weights: Array) -> Array:
-    """Return cumulative weights that end in exactly 1."""
-    sums = np.cumsum(weights, dtype=np.longdouble)
-    return (sums / sums[-1]).astype(float)
+    """Return cumulative weights that end in exactly 1.
+
+    >>> levels(np.full(10, 0.1))[[4, 7, 9]].tolist()
+    [0.5, 0.8, 1.0]
+    """
+    sums, corrections = _cumsum_and_corrections(weights)
+    total = sums[-1] + corrections[-1]
+    if abs(total - 1) > 1e-9:
+        return (sums + corrections) / total
+    # Dividing by 1 + surplus is a small correction too, so each level is rounded only once.
+    surplus = (sums[-1] - 1) + corrections[-1]
+    corrections -= surplus * sums
+    return np.add(sums, corrections, out=sums)
+
+
+def _cumsum_and_corrections(terms: Array) -> tuple[Array, Array]:
+    """Return the rounded cumulative sums, and what each lacks, by Knuth's error-free TwoSum."""
+    terms = np.asarray(terms, dtype=float)
+    sums, errors = terms.cumsum(), np.zeros(len(terms))
+    before, after, own = sums[:-1], sums[1:], errors[1:]
+    added = after - before
+    np.subtract(before, np.subtract(after, added, out=own), out=own)
+    own += np.subtract(terms[1:], added, out=added)
+    return sums, errors.cumsum(out=errors)
 
 
 def frechet(levels: Sequence[Array]) -> tuple[Array, Array]:

@@ -1,29 +1,27 @@
 """What may be given as a bound on a cdf, its values on a grid, and how far they can be trusted."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from math import inf, prod
+from math import prod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cvarlib.core import grid
 from cvarlib.core.checks import ROUNDING, finite_array
+from cvarlib.core.clock import check_time, until  # noqa: F401
 from cvarlib.core.grid import Array
 
 # From points of the unit cube, shape (points, n), to shape (points,).
 CopulaFunction = Callable[[Array], ArrayLike]
 Limit = CopulaFunction | ArrayLike | None
 
-MOST_POINTS_A_CALL = 250_000
+# A copula is called on batches that double in size, so that a slow one soon meets `check_time`.
+# The sizes are fixed, since a function's rounding or random numbers may depend on them.
+FIRST_BATCH, LARGEST_BATCH = 256, 16_384
 # A function that is this far beyond what any copula can be is wrong, not noisy.
 MOST_NOISE = 1e-3
-
-_deadline = ContextVar("deadline", default=inf)
 
 
 class BoundSide(StrEnum):
@@ -54,22 +52,6 @@ class BandEdge:
         return np.clip(np.asarray(self.centre(u)) + self.shift, 0, 1)
 
 
-@contextmanager
-def until(deadline: float) -> Iterator[None]:
-    """Make `check_time` raise `TimeoutError` once `time.monotonic()` passes `deadline`."""
-    token = _deadline.set(deadline)
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
-
-
-def check_time() -> None:
-    """Long set-up calls this between its steps, since a copula may take any time."""
-    if _deadline.get() < inf and time.monotonic() >= _deadline.get():
-        raise TimeoutError
-
-
 def on_grid(copula: CopulaFunction, levels: Sequence[Array], name: str) -> Array:
     """Evaluate a copula at every combination of the risks' cumulative weights."""
     check_time()
@@ -77,16 +59,14 @@ def on_grid(copula: CopulaFunction, levels: Sequence[Array], name: str) -> Array
         return copula.on_grid(levels)
     shape = tuple(map(len, levels))
     values = np.empty(prod(shape))
-    start, size = 0, 256
+    start, size = 0, FIRST_BATCH
     while start < values.size:
         check_time()
         cells = np.arange(start, min(start + size, values.size))
         indices = np.unravel_index(cells, shape)
         points = np.array([level[index] for level, index in zip(levels, indices, strict=True)]).T
-        began = time.perf_counter()
         values[cells] = _at_points(copula, points, name)
-        is_quick = time.perf_counter() - began < 0.05
-        start, size = start + size, min(size * (8 if is_quick else 1), MOST_POINTS_A_CALL)
+        start, size = start + size, min(2 * size, LARGEST_BATCH)
     return values.reshape(shape)
 
 

@@ -2,14 +2,19 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from math import ceil
 from pathlib import Path
+from threading import Lock
 
 import psutil
+from threadpoolctl import ThreadpoolController
 
 MEMBERSHIPS = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
+
+_blas_lock, _blas_limit, _blas_users = Lock(), ExitStack(), 0
 
 
 def cores() -> int:
@@ -29,6 +34,34 @@ def memory() -> int:
     for group in _groups("memory"):
         limits += _limits(group, ["memory.max"]) + _limits(group, ["memory.limit_in_bytes"])
     return min(limits)
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep every BLAS to one thread, so that no digit depends on the number of cores.
+
+    The setting belongs to the process: the first caller makes it, and the last one undoes it.
+    """
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            _blas_limit.enter_context(_blas().limit(limits=1))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    """Look for the loaded libraries only once: it takes longer than a small problem."""
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _groups(controller: str) -> Iterator[Path]:

@@ -2,12 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
-from math import prod
+from functools import cache, cached_property
+from math import inf, prod
 
+import numpy as np
+
+from cvarlib.copulas.basic import band, independence
+from cvarlib.core import clock
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.errors import SolverError
 from cvarlib.core.grid import Array
+from cvarlib.core.marginal import Marginal
+from cvarlib.core.problem import Problem
 from cvarlib.lp.engine import Engine, Estimate, Solver
 from cvarlib.lp.highs import highs_engine
 
@@ -32,7 +38,8 @@ class BackedInteriorEngine:
 
     def __init__(self, constraints: Constraints, deadline: float) -> None:
         # Loading Numba takes half a second, and many bounds need no LP.
-        from cvarlib.lp.interior.engine import InteriorEngine
+        with clock.paused():
+            from cvarlib.lp.interior.engine import InteriorEngine
 
         self._constraints, self._deadline = constraints, deadline
         self._interior = InteriorEngine(constraints.without_implied_rows(), deadline)
@@ -50,6 +57,15 @@ class BackedInteriorEngine:
         if non_zeros(self._constraints.shape) <= HIGHS_COPES:
             with suppress(SolverError):
                 yield from self._highs.estimates(cost, tolerance)
+
+
+@cache
+def load_engine() -> None:
+    """Compile or load all of the engine's kernels now, by solving a tiny LP that uses them all."""
+    low, high = band(independence, 0.01)
+    problem = Problem([Marginal(range(4))] * 3, low, high, survival_lower=low, survival_upper=high)
+    cost = np.maximum(problem.totals - 5, 0)
+    list(BackedInteriorEngine(problem.constraints, inf).estimates(cost, 1e-3))
 
 
 ENGINES: dict[str, Solver] = {"highs": highs_engine, "interior": BackedInteriorEngine}

@@ -43,4 +43,4 @@ class Solver(Protocol):
     """A recipe for engines: what may be passed as `solver=` besides a name."""
 
     def __call__(self, constraints: Constraints, deadline: float, /) -> Engine:
-        """Build an engine that works until `time.monotonic()` reaches `deadline`."""
+        """Build an engine that works until `clock.now()` reaches `deadline`."""

@@ -1,12 +1,12 @@
 """Gurobi, called directly. It is optional, and its licence can fail in several ways."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from cvarlib.core import clock
 from cvarlib.core.errors import InfeasibleError, SolverError
 from cvarlib.core.grid import Array
 from cvarlib.lp.programs import Program, Solution
@@ -61,7 +61,7 @@ class Gurobi:
     def minimise(self, cost: Array) -> Solution | None:
         with explained() as gurobipy:
             self._x.Obj = cost
-            self._model.Params.TimeLimit = max(self._deadline - time.monotonic(), 0)
+            self._model.Params.TimeLimit = max(self._deadline - clock.now(), 0)
             self._model.optimize()
             status, codes = self._model.Status, gurobipy.GRB
             if status == codes.INTERRUPTED:

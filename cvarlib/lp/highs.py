@@ -1,6 +1,5 @@
 """HiGHS, called directly. The basis survives a change of costs, which is the warm start."""
 
-import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,6 +7,7 @@ import highspy
 import numpy as np
 from highspy import HighsModelStatus as Status
 
+from cvarlib.core import clock
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.errors import InfeasibleError, SolverError
 from cvarlib.core.grid import Array
@@ -57,7 +57,7 @@ class Highs:
         return Solution(*map(np.array, (found.col_value, found.row_dual, found.col_dual)))
 
     def _run(self) -> Status:
-        if (remaining := self._deadline - time.monotonic()) <= 0:
+        if (remaining := self._deadline - clock.now()) <= 0:
             return Status.kTimeLimit
         # HiGHS counts its limit from the first run, and never looks at Python's signals.
         self._set({"time_limit": self._highs.getRunTime() + remaining})

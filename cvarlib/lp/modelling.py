@@ -1,7 +1,6 @@
 """Any solver through CVXPY, which stands in for the paper's CVX."""
 
 import operator
-import time
 import warnings
 from concurrent.futures import Future
 from contextlib import nullcontext
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cvarlib.core import clock
 from cvarlib.core.errors import InfeasibleError, SolverError
 from cvarlib.core.grid import Array
 from cvarlib.lp import gurobi
@@ -64,7 +64,7 @@ class Cvxpy:
             self._model.get_problem_data(solver.upper())
 
     def minimise(self, cost: Array) -> Solution | None:
-        if (remaining := self._deadline - time.monotonic()) <= 0:
+        if (remaining := self._deadline - clock.now()) <= 0:
             return None
         self._cost.value = cost
         # These solvers ignore Ctrl-C, so wait for them in a way that it can interrupt.
@@ -72,7 +72,7 @@ class Cvxpy:
         Thread(target=self._solve, args=(min(remaining, 1e9), outcome), daemon=True).start()
         with gurobi.explained() if self._solver == "gurobi" else nullcontext():
             failure = outcome.exception()
-            if time.monotonic() >= self._deadline:
+            if clock.now() >= self._deadline:
                 return None
             if isinstance(failure, self._cvxpy.SolverError):
                 if self._solver == "gurobi":  # CVXPY hides a licence error, so provoke it again

@@ -76,15 +76,27 @@ def plain_bound(problem: Problem, alpha: float, side: Side) -> float:
     if len(problem.shape) > 2 and not constraints.pinned[0].all():
         return bound
     extreme = (constraints.floor if side == "lower" else constraints.ceiling)[0]
-    signed = grid.difference(extreme.astype(np.longdouble)).ravel()[losses.order]
-    mass_above = np.cumsum(signed[::-1])[-2::-1]
-    premiums = np.r_[np.cumsum((mass_above * np.diff(losses.sorted))[::-1])[::-1], 0]
+    signed, round_off = _accurate_difference(extreme)
+    mass_above = grid.accurate_cumsum(signed.ravel()[losses.order][::-1])[-2::-1]
+    layers = mass_above * np.diff(losses.sorted)
+    premiums = np.r_[grid.accurate_cumsum(layers[::-1])[::-1], 0]
     least = float((losses.sorted + premiums / (1 - alpha)).min())
+    # Each mass is rounded five times on its way into a premium, twice by an accurate sum.
+    round_off += (2.5 * EPSILON + 2 * (signed.size * EPSILON) ** 2) * float(np.abs(signed).sum())
     # A premium's mixed differences add up to at most 2^n times the range of the totals.
-    summing = 2 * signed.size * float(np.finfo(np.longdouble).eps * np.abs(signed).sum())
-    stray_mass = 2 ** len(problem.shape) * constraints.resolution + summing
+    stray_mass = 2 ** len(problem.shape) * constraints.bounds_round_off + round_off
     rounding = stray_mass * losses.sorted[-1] / (1 - alpha)
     return max(bound, least - rounding) if side == "lower" else min(bound, least + rounding)
+
+
+def _accurate_difference(cdf: Array) -> tuple[Array, float]:
+    """Return the masses of a cdf, and a bound on their total error beyond one rounding each.
+
+    The differences of the leading 26 bits are exact, and the other bits are too small to matter.
+    """
+    leading = np.round(cdf * 2.0**26) / 2.0**26
+    round_off = cdf.size * cdf.ndim * 2.0 ** (cdf.ndim - 27) * EPSILON
+    return grid.difference(leading) + grid.difference(cdf - leading), round_off
 
 
 def proved_bound(problem: Problem, alpha: float, side: Side, knots: Sequence[Knot]) -> float:

@@ -1,9 +1,9 @@
 """The best law and the best proof found so far."""
 
-import time
 from collections.abc import Callable, Iterator
 from math import inf
 
+from cvarlib.core import clock
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
 from cvarlib.core.problem import Problem, centred, plain_laws
@@ -55,7 +55,7 @@ class Incumbent:
 
     @property
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self.deadline
+        return clock.now() >= self.deadline
 
     @property
     def window(self) -> tuple[float, float]:
@@ -116,5 +116,5 @@ class Incumbent:
             method=method,
             solver=solver,
             lp_count=self.lp_count,
-            seconds=time.monotonic() - self._started,
+            seconds=clock.now() - self._started,
         )

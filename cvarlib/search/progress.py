@@ -1,41 +1,64 @@
-"""What surrounds the work on a bound: its line of progress, and its use of threads."""
+"""What surrounds the work on a bound: its progress on standard error, and its use of threads."""
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from cvarlib.core import clock, machine
+from cvarlib.core.notices import notices
 from cvarlib.proofs.certificate import Side
 
+Show = Callable[[int, float], None]
 
-@cache
-def _blas() -> ThreadpoolController:
-    """Look for the loaded libraries only once: it takes longer than a small problem."""
-    import scipy.linalg  # noqa: F401  (its BLAS must be among them)
-
-    return ThreadpoolController()
+# Work that ends within so many seconds shows no progress unless it is asked for.
+DELAY = 2
+# A log gets a line after so many seconds, and then each time that the wait has tripled.
+FIRST_LINE = 10
 
 
 @contextmanager
-def working_on(side: Side, progress: bool | None) -> Iterator[Callable[[int, float], None]]:
+def working_on(side: Side, progress: bool | None) -> Iterator[Show]:
     """Yield a function that shows the number of LPs and the gap so far."""
-    is_watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    line = tqdm(
-        desc=f"{side} bound",
-        bar_format="{desc}: {elapsed}{postfix}",
-        disable=not (is_watched if progress is None else progress),
-        delay=2 if progress is None else 0,
-        mininterval=0.2 if is_watched else 5,
-        miniters=0,
-    )
+    title = f"{side} bound"
+    is_live = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    display: AbstractContextManager[Show] = nullcontext(lambda lp_count, gap: None)
+    if is_live and progress is not False:
+        display = _live_line(title, 0 if progress else DELAY)
+    elif progress and sys.stderr:
+        display = _log_lines(title)
+    with display as show, notices(wanted=progress is not False), machine.single_threaded_blas():
+        yield show
+
+
+@contextmanager
+def _live_line(title: str, delay: float) -> Iterator[Show]:
+    layout = "{desc}: {elapsed}{postfix}"
+    with tqdm(desc=title, bar_format=layout, delay=delay, mininterval=0.2, miniters=0) as line:
+
+        def show(lp_count: int, gap: float) -> None:
+            line.set_postfix_str(_status(lp_count, gap), refresh=False)
+            line.update(0)
+
+        yield show
+
+
+@contextmanager
+def _log_lines(title: str) -> Iterator[Show]:
+    started, due, unwritten = clock.now(), float(FIRST_LINE), ""
 
     def show(lp_count: int, gap: float) -> None:
-        line.set_postfix_str(f"{lp_count} LPs, gap {gap:.1e}", refresh=False)
-        line.update(0)
+        nonlocal due, unwritten
+        elapsed = clock.now() - started
+        unwritten = f"{title}: {elapsed:.0f} s, {_status(lp_count, gap)}\n"
+        if elapsed >= due:
+            print(unwritten, end="", file=sys.stderr, flush=True)
+            due, unwritten = 3 * elapsed, ""
 
-    # NumPy and SciPy each bring a BLAS, whose threads would fight each other and the engine's.
-    with line, _blas().limit(limits=1):
-        yield show
+    yield show
+    print(unwritten, end="", file=sys.stderr, flush=True)
+
+
+def _status(lp_count: int, gap: float) -> str:
+    return f"{lp_count} LPs, gap {gap:.1e}"

@@ -13,7 +13,6 @@ from cvarlib.core.constraints import Constraints
 from cvarlib.lp import automatic
 from cvarlib.lp.interior import engine, frame, normal
 from cvarlib.lp.interior.engine import InteriorEngine
-from cvarlib.lp.interior.kernels import compiled
 from cvarlib.lp.interior.rows import Lines, Rows, row_keys
 from cvarlib.lp.interior.workshop import Workshop
 
@@ -69,26 +68,11 @@ def test_normal_matrix_matches_a_dense_product(monkeypatch, shape, lines):
     assert solved == pytest.approx(y, abs=1e-8)
 
 
-def test_kernels_compile_where_no_cache_can_be_kept():
-    # Numba has no place for the cache of a function that has no file.
-    assert compiled.kernel(eval("lambda x: 2 * x"))(21) == 42
-
-
 def test_a_bound_that_needs_no_lp_does_not_load_numba():
     script = (
         "import sys, cvarlib; risks = [cvarlib.Marginal(range(50))] * 3;"
         "cvarlib.upper_bound(cvarlib.Problem(risks), 0.9); sys.exit('numba' in sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", script], check=True)
-
-
-def test_the_engine_is_compiled_before_the_first_level_of_nodes_is_timed():
-    script = """
-from cvarlib_portfolio.methods.refinement import _load_engine
-from cvarlib.lp.interior.kernels import blocks, vectors
-_load_engine()
-assert blocks.eliminate.signatures and vectors.turn_into_point.signatures
-"""
     subprocess.run([sys.executable, "-c", script], check=True)
 
 

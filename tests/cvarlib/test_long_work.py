@@ -72,7 +72,7 @@ def test_solvers_print_nothing():
     script = (
         "import cvarlib; coins = cvarlib.Problem([cvarlib.Marginal([0, 1, 3])] * 3)\n"
         "for solver in ('highs', 'interior', 'clarabel', 'gurobi'):\n"
-        "    assert cvarlib.lower_bound(coins, 0.8, solver=solver).lp_count"
+        "    assert cvarlib.lower_bound(coins, 0.8, solver=solver, progress=False).lp_count"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert done.stdout + done.stderr == b""

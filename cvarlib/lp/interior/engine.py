@@ -1,6 +1,5 @@
 """The interior-point engine: choose the point to start from, follow the path, report."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from cvarlib.core import clock
 from cvarlib.core.constraints import Constraints
 from cvarlib.core.errors import InfeasibleError, SolverError
 from cvarlib.core.grid import Array
@@ -51,7 +51,7 @@ class InteriorEngine:
         frame, unit, constraints = self._frame, path.unit, self._frame.constraints
         gaps = deque([inf], maxlen=PATIENCE)
         for _ in range(MAX_STEPS):
-            if time.monotonic() >= self._deadline:
+            if clock.now() >= self._deadline:
                 return
             with _breakdowns():
                 path.step()

@@ -61,8 +61,7 @@ class NormalMatrix:
             _take_off(schur, start, stop, columns.of_row, running, gram, partial_rows)
         with_slack = np.flatnonzero(rows.has_slack)
         schur[with_slack, with_slack] += theta[rows.cells :]
-        with workshop.lapack_threads(len(schur)):
-            self._factor = _cholesky(schur, diagonal, factor)
+        self._factor = _cholesky(schur, diagonal, factor)
 
     def solve(self, right_side: Array) -> Array:
         """Return y with A diag(theta) A' y close to `right_side`."""

@@ -123,8 +123,7 @@ class Path:
         self._fading = self._fading.scaled(1 - dual)
         if slacks > max(PILE_UP * self._lean_rows, FEW_ROWS):
             are_cheap = slacks < frame.cheap_rows
-            with frame.workshop.lapack_threads(slacks):
-                self._let_go(idle_rows(rows, newton.normal, newton.theta, are_cheap=are_cheap))
+            self._let_go(idle_rows(rows, newton.normal, newton.theta, are_cheap=are_cheap))
         if len(blockers):
             self._hold(blockers)
 

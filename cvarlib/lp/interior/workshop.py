@@ -2,13 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
 from itertools import accumulate, pairwise
 from math import prod
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from cvarlib.core import machine
 from cvarlib.core.grid import Array
@@ -16,8 +13,6 @@ from cvarlib.core.grid import Array
 MAX_THREADS = 8
 # With fewer rows on lines, handing work to a thread takes about as long as doing it.
 LINE_ROWS_A_THREAD = 1500
-# The same for LAPACK's own threads, and the rows of a dense matrix.
-DENSE_ROWS_A_THREAD = 600
 
 
 class Workshop:
@@ -39,12 +34,3 @@ class Workshop:
             self._memory = np.empty(2 * ends[-1])
         parts = (self._memory[start:stop] for start, stop in pairwise(ends))
         return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
-
-    def lapack_threads(self, rows: int) -> AbstractContextManager:
-        """Within this context, LAPACK has as many threads as suit a matrix of so many rows."""
-        threads = min(self._cores, rows // DENSE_ROWS_A_THREAD)
-        return self._libraries.limit(limits=threads) if threads > 1 else nullcontext()
-
-    @cached_property
-    def _libraries(self) -> ThreadpoolController:
-        return ThreadpoolController().select(user_api="blas")
