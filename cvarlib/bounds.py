@@ -113,11 +113,11 @@ def _bound(
         with working_on(side, progress) as show:
             record = Incumbent(problem, alpha, side, rtol, started, deadline, show)
             if method == "auto":
-                record.offer_plain_laws()
+                record.offer_candidate_laws()
             if not record.closed and not record.out_of_time:
                 run(record, engines)
             if record.pmf is None:
-                record.offer_plain_laws()
+                record.offer_candidate_laws()
             return record.result(str(method), solver_name if record.lp_count else "none")
 
     try:

@@ -16,7 +16,7 @@ from cvarlib.core.measures import sorted_tail
 from cvarlib.core.tightening import build_constraints, is_array
 
 BYTES_A_CELL = 1000
-MAX_RISKS = 24
+MAX_GRID_RISKS = 24
 
 
 class Problem:
@@ -124,7 +124,7 @@ def centred(problem: Problem) -> Centred:
     return problem._centred
 
 
-def plain_laws(problem: Problem, *, ceiling_first: bool = False) -> Iterator[Array]:
+def candidate_laws(problem: Problem, *, ceiling_first: bool = False) -> Iterator[Array]:
     """Yield the arrays that may be feasible laws, and need no LP to find."""
     constraints = problem.constraints
     bounds = constraints.floor[0], constraints.ceiling[0]
@@ -137,6 +137,9 @@ def plain_laws(problem: Problem, *, ceiling_first: bool = False) -> Iterator[Arr
     for copula in {id(copula): copula for copula in centres + others}.values():
         yield grid.difference(on_grid(copula, levels, "copula"))
     yield grid.difference(constraints.floor[0] + constraints.ceiling[0]) / 2
+
+
+plain_laws = candidate_laws
 
 
 def allow_for_rounding(problem: Problem) -> Problem | None:
@@ -163,8 +166,8 @@ def check_size(shape: tuple[int, ...]) -> None:
 
 def _check_marginals(marginals: Iterable[Marginal]) -> tuple[Marginal, ...]:
     risks = tuple(marginals) if isinstance(marginals, Iterable) else (marginals,)
-    if not 2 <= len(risks) <= MAX_RISKS:
-        raise ValueError(f"a problem needs from 2 to {MAX_RISKS} marginals; got {len(risks)}")
+    if not 2 <= len(risks) <= MAX_GRID_RISKS:
+        raise ValueError(f"a problem needs from 2 to {MAX_GRID_RISKS} marginals; got {len(risks)}")
     for index, risk in enumerate(risks):
         if not isinstance(risk, Marginal):
             raise ValueError(

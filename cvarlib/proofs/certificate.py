@@ -40,7 +40,7 @@ def lower_surface(problem: Problem, alpha: float, knot: Knot) -> Array:
     return surface.ravel()[losses.order] + (knot.t - 4 * EPSILON * abs(knot.t))
 
 
-def stretch_bound(
+def interval_bound(
     losses: Centred, alpha: float, first: tuple[float, Array], second: tuple[float, Array]
 ) -> float:
     """Return a number below val(t) for all t between two knots, each given as (t, surface).
@@ -65,7 +65,7 @@ def upper_knot_bound(problem: Problem, alpha: float, knot: Knot) -> float:
     return float(knot.t - least + 4 * EPSILON * abs(knot.t))
 
 
-def plain_bound(problem: Problem, alpha: float, side: Side) -> float:
+def bound_without_knots(problem: Problem, alpha: float, side: Side) -> float:
     """Return the bound that needs no multipliers.
 
     With two risks E (Z - t)+ grows with the cdf (Theorem 6.1), so the floor and the ceiling give
@@ -103,7 +103,7 @@ def proved_bound(problem: Problem, alpha: float, side: Side, knots: Sequence[Kno
     """Return the bound on all feasible laws that a whole certificate proves."""
     for knot in knots:
         check_form(knot, problem.constraints.floor.size)
-    plain = plain_bound(problem, alpha, side)
+    plain = bound_without_knots(problem, alpha, side)
     if not knots:
         return plain
     if side == "upper":
@@ -123,7 +123,7 @@ def _cover_bound(problem: Problem, alpha: float, knots: Sequence[Knot]) -> float
         (losses.mean - alpha * below.max(initial=-inf)) / (1 - alpha), above.min(initial=inf)
     )
     surfaces = ((knot.t, lower_surface(problem, alpha, knot)) for knot in [*knots, knots[-1]])
-    return float(min(bound, *(stretch_bound(losses, alpha, *ends) for ends in pairwise(surfaces))))
+    return float(min(bound, *(interval_bound(losses, alpha, *ends) for ends in pairwise(surfaces))))
 
 
 def check_form(knot: Knot, row_count: int) -> None:

@@ -6,10 +6,10 @@ from math import inf
 from cvarlib.core import clock
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
-from cvarlib.core.problem import Problem, centred, plain_laws
+from cvarlib.core.problem import Problem, candidate_laws, centred
 from cvarlib.core.repair import Repair
 from cvarlib.lp.engine import Engine, Estimate
-from cvarlib.proofs.certificate import Knot, Side, plain_bound
+from cvarlib.proofs.certificate import Knot, Side, bound_without_knots
 from cvarlib.proofs.result import Bound, doubt, evaluate, magnitude
 
 
@@ -37,9 +37,9 @@ class Incumbent:
         self.value = self.losses.comonotone_cvar(alpha) if side == "lower" else self.losses.mean
         self.t = self.losses.mean
         self.certificate: tuple[Knot, ...] = ()
-        self.proved = plain_bound(problem, alpha, side)
+        self.proved = bound_without_knots(problem, alpha, side)
         self.lp_count = 0
-        self._repair = Repair(problem.constraints, plain_laws(problem))
+        self._repair = Repair(problem.constraints, candidate_laws(problem))
 
     @property
     def allowed(self) -> float:
@@ -72,9 +72,9 @@ class Incumbent:
         if self.pmf is None or (value < self.value if self.side == "lower" else value > self.value):
             self.pmf, self.t, self.value = pmf, t, value
 
-    def offer_plain_laws(self) -> None:
+    def offer_candidate_laws(self) -> None:
         """Try the laws that need no LP: the bounds themselves, a band's centre, independence."""
-        for pmf in plain_laws(self.problem, ceiling_first=self.side == "upper"):
+        for pmf in candidate_laws(self.problem, ceiling_first=self.side == "upper"):
             if pmf.min() > -1e-9 and self.problem.constraints.excess(pmf).max() < 1e-9:
                 self.offer(pmf)
             if self.closed:

@@ -15,7 +15,7 @@ import numpy as np
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib.lp.engine import Estimate, Solver
-from cvarlib.proofs.certificate import Knot, lower_surface, stretch_bound
+from cvarlib.proofs.certificate import Knot, interval_bound, lower_surface
 from cvarlib.search.descent import descend
 from cvarlib.search.incumbent import Incumbent
 from cvarlib.search.stride import Stride
@@ -143,7 +143,7 @@ class LowerSearch:
         knot = Knot(float(t), *((found.rows, found.multipliers) if found else nothing))
         surface = lower_surface(self._record.problem, self._alpha, knot)
         ends = [(last_t, surface if last_surface is None else last_surface), (t, surface)]
-        return stretch_bound(self._losses, self._alpha, *ends[:: self._direction]), knot, surface
+        return interval_bound(self._losses, self._alpha, *ends[:: self._direction]), knot, surface
 
     def _learn(
         self, found: Estimate, t: float, last_t: float, saved: float, stride: Stride

@@ -16,7 +16,7 @@ from oracles import exact_cvar
 
 import cvarlib
 from cvarlib import CertificateError, InfeasibleError, Knot, Marginal, Problem
-from cvarlib.core.problem import plain_laws
+from cvarlib.core.problem import candidate_laws
 from cvarlib.core.repair import Repair
 from cvarlib.proofs.result import evaluate
 
@@ -158,6 +158,6 @@ def test_a_loose_solvers_law_keeps_its_value_where_the_bounds_fix_some_pairs(mem
     problem = Problem(risks, cvarlib.independence, cvarlib.groups(*members))
     high = cvarlib.upper_bound(problem, 0.8, 1e-8)
     loose = high.pmf * (1 + 1e-8 * rng.normal(size=problem.shape))
-    repaired = Repair(problem.constraints, plain_laws(problem))(loose)
+    repaired = Repair(problem.constraints, candidate_laws(problem))(loose)
     assert problem.constraints.admits(repaired)
     assert problem.cvar(repaired, 0.8) == pytest.approx(high.value, rel=1e-5)
