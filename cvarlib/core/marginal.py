@@ -1,19 +1,17 @@
 """One risk's loss distribution, and three ways to make it discrete."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cvarlib.core.checks import aligned, finite_vector, probabilities
-from cvarlib.core.grid import Array, levels
-from cvarlib_portfolio.risks.fitted import Distribution, quietly, tabulate
+from cvarlib.core.distribution import Distribution, continuous_bin_means, list_atoms, quietly
+from cvarlib.core.grid import Array, Indices, levels
 
 MAX_BINS = 1_000_000
-FALLBACK_CELLS = 32_768
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -57,7 +55,8 @@ class Marginal:
         """
         edges = _bin_edges(m)
         sample = np.sort(finite_vector(observations, "observations"))
-        return cls(step_means(sample, probabilities(None, sample.shape), edges), np.diff(edges))
+        bins = quantile_bins(sample, probabilities(None, sample.shape), edges)
+        return cls(bins.means, np.diff(edges))
 
     @classmethod
     def from_distribution(
@@ -80,8 +79,12 @@ class Marginal:
         distribution = Distribution.of(distribution)
         if rule == "midpoint":
             atoms = distribution.ppf((edges[:-1] + edges[1:]) / 2)
+        elif rule == "mean" and distribution.is_discrete:
+            with quietly():
+                values, weights, _ = list_atoms(distribution)
+            atoms = quantile_bins(values, weights, edges).means
         elif rule == "mean":
-            atoms = _distribution_means(distribution, edges)
+            atoms = continuous_bin_means(distribution, edges)
         else:
             raise ValueError(f"rule must be 'midpoint' or 'mean'; got {rule!r}")
         return cls(finite_vector(atoms, "the distribution's quantile function"), np.diff(edges))
@@ -98,32 +101,32 @@ def _bin_edges(m: int | ArrayLike) -> Array:
     return edges
 
 
-def step_means(values: Array, weights: Array, edges: Array) -> Array:
-    """Average the quantile function of a sorted discrete law over each bin."""
-    steps = levels(weights)
-    centre = values[np.searchsorted(steps, 0.5)]
-    integral = np.interp(edges, np.r_[0, steps], np.r_[0, np.cumsum((values - centre) * weights)])
-    # A bin that holds one value must give exactly that value, or ties would not merge.
-    inset = np.minimum(1e-14, np.diff(edges) / 4)
-    first = values[np.searchsorted(steps, edges[:-1] + inset)]
-    last = values[np.searchsorted(steps, edges[1:] - inset)]
-    return np.clip(centre + np.diff(integral) / np.diff(edges), first, last)
+def run_means(values: Array, weights: Array, starts: Indices) -> tuple[Array, Array]:
+    """Return the mean and the weight of each run of sorted atoms that begins at one of `starts`."""
+    totals = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(weights * values, starts) / totals
+    return np.clip(means, values[starts], values[np.r_[starts[1:], len(values)] - 1]), totals
 
 
-def _distribution_means(law: Distribution, edges: Array) -> Array:
-    """Integrate the quantile function or, if the result is not plausible, the cdf."""
-    from scipy.integrate import tanhsinh  # slow to import, and rarely needed
+class Bins(NamedTuple):
+    """Each bin's mean, and the index of its first and of its last atom."""
 
-    mean, weights = law.finite_mean(), np.diff(edges)
-    if not law.is_discrete:
-        # Floats are dense near 0 and not near 1, so the upper half is integrated from the top.
-        low, high = np.minimum(edges, 0.5), np.minimum(1 - edges, 0.5)
-        with quietly(), suppress(ValueError, RuntimeError, OverflowError):
-            below = tanhsinh(law.ppf, low[:-1], low[1:], maxlevel=5)
-            above = tanhsinh(law.isf, high[1:], high[:-1], maxlevel=5)
-            means = (below.integral + above.integral) / weights
-            error = abs(weights @ means - mean) + np.nansum(below.error + above.error)
-            if error <= 1e-9 * (abs(mean) + law.isf(0.25) - law.ppf(0.25)):
-                return means
-    table = tabulate(law, FALLBACK_CELLS)
-    return step_means(table.mean, table.weights, edges)
+    means: Array
+    first: Indices
+    last: Indices
+
+
+def quantile_bins(values: Array, weights: Array, edges: Array) -> Bins:
+    """Cut a sorted discrete law at the levels `edges`, from 0 to 1. An edge may split an atom."""
+    steps, inner = levels(weights), edges[1:-1]
+    split = np.searchsorted(steps, inner)
+    atom = np.insert(np.arange(len(values)), split, split)
+    pieces = np.diff(np.insert(steps, split, inner), prepend=0)
+    # An atom that is not split keeps its own weight, which has more digits than a difference.
+    pieces = np.where(np.bincount(atom)[atom] == 1, weights[atom], pieces)
+    means, _ = run_means(values[atom], pieces, np.r_[0, split + np.arange(1, len(edges) - 1)])
+    # Rounding must not let a bin reach into the next atom, or ties would not merge.
+    inset = np.minimum(2e-14, np.diff(edges) / 4)
+    first = np.searchsorted(steps, edges[:-1] + inset)
+    last = np.searchsorted(steps, edges[1:] - inset)
+    return Bins(np.clip(means, values[first], values[last]), first, last)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import rv_discrete
 
 from cvarlib.core.grid import MAX_GRID_CELLS, Array
-from cvarlib.core.marginal import Marginal, step_means
+from cvarlib.core.marginal import Marginal, quantile_bins
 from cvarlib.core.measures import cvar
 
 # By the number of risks: what answers within about a minute (docs/your-data.md).
@@ -55,7 +55,7 @@ def discretise(law: Any, edges: Array, rule: Any, *, keep_small: bool) -> Margin
         if keep_small and len(law) < len(edges):
             return law
         if rule == "mean":
-            return Marginal(step_means(law.values, law.weights, edges), np.diff(edges))
+            return Marginal(quantile_bins(law.values, law.weights, edges).means, np.diff(edges))
         law = rv_discrete(values=(law.values, law.weights))
     return Marginal.from_distribution(law, edges, rule)
 

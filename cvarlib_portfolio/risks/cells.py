@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cvarlib.core import grid
 from cvarlib.core.grid import Array, Indices
+from cvarlib.core.marginal import quantile_bins, run_means
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +100,12 @@ class Risk:
 
     def bins(self, cuts: Indices) -> tuple[Array, Array]:
         """Return the mean and the weight of each run of cells that starts at one of `cuts`."""
-        weights = np.add.reduceat(self.weights, cuts)
-        means = np.add.reduceat(self.weights * self.mean, cuts) / weights
-        return np.clip(means, self.mean[cuts], self.mean[np.r_[cuts[1:], len(self)] - 1]), weights
+        return run_means(self.mean, self.weights, cuts)
+
+    def equal_bins(self, size: int) -> tuple[Array, Array, Array]:
+        """Return the low end, the mean and the high end of each of `size` equally likely bins."""
+        means, first, last = quantile_bins(self.mean, self.weights, np.arange(size + 1) / size)
+        return self.low[first], means, self.high[last]
 
 
 class Top:
@@ -110,9 +114,7 @@ class Top:
     def __init__(self, risk: Risk) -> None:
         self._risk, weights = risk, risk.weights[::-1]
         self._above = np.r_[0, grid.levels(weights)]
-        self._sums = np.r_[0, np.cumsum(weights * risk.mean[::-1], dtype=np.longdouble)].astype(
-            float
-        )
+        self._sums = np.r_[0, grid.accurate_cumsum(weights * risk.mean[::-1])]
 
     def __call__(self, mass: ArrayLike) -> tuple[Array, Array]:
         risk, whole = self._risk, np.searchsorted(self._above[1:-1], mass)
