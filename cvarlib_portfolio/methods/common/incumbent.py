@@ -13,7 +13,7 @@ from cvarlib_portfolio.methods.common.bracket import (
     size_of,
     width_of,
 )
-from cvarlib_portfolio.methods.common.setting import Law, Proof, Setting
+from cvarlib_portfolio.methods.common.setting import Attained, Law, Proof, Setting
 from cvarlib_portfolio.methods.common.trivial import Trivial
 
 # With no rtol, work goes on to the first of these gaps, and to the second where that is cheap.
@@ -41,6 +41,7 @@ class Incumbent:
         self._proof: tuple[float, Proof] = Trivial().proves(setting, alpha, side), Trivial()
         self._law: tuple[float, float, Law | None] = nan, nan, None
         self.lp_count, self.solver = 0, "none"
+        self.was_cut_short = False
         self.show: Callable[[int, float], None] = lambda lp_count, gap: None
 
     @property
@@ -88,15 +89,22 @@ class Incumbent:
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
 
-    def offer_proof(self, proof: Proof) -> float:
-        proved = proof.proves(self.setting, self.alpha, self.side)
+    def is_out_of_time(self) -> bool:
+        """Ask before a step that a time limit may cancel. The answer yes is remembered."""
+        self.was_cut_short |= self.seconds_left <= 0
+        return self.was_cut_short
+
+    def offer_proof(self, proof: Proof, proved: float | None = None) -> float:
+        """Keep a proof if it is the best. `proved` spares the check, if it was just made."""
+        if proved is None:
+            proved = proof.proves(self.setting, self.alpha, self.side)
         if self.sign * proved > self.sign * self.proved:
             self._proof = proved, proof
         self.show(self.lp_count, self.gap)
         return proved
 
-    def offer_law(self, law: Law) -> float:
-        value, t = law.attains(self.setting, self.alpha, self.side)
+    def offer_law(self, law: Law, attained: Attained | None = None) -> float:
+        value, t = attained or law.attains(self.setting, self.alpha, self.side)
         if self.law is None or self.sign * value < self.sign * self.value:
             self._law = value, t, law
         self.show(self.lp_count, self.gap)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import fsum
+from math import fsum, inf
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -43,6 +43,10 @@ class Setting:
     def extent(self) -> float:
         """The size of the largest number that a total is made of."""
         return fsum(np.abs(risk.mean[[0, -1]]).max() for risk in self.risks)
+
+    def val_before(self, t: float, alpha: float) -> float:
+        """Return a number below val at every threshold under t at which a CVaR can be attained."""
+        return inf if t <= self.least else (self.mean - alpha * t) / (1 - alpha)
 
     def allowance(self, alpha: float) -> float:
         """Return what every end is moved by: for the integrals, and for rounding.
