@@ -1,8 +1,10 @@
 """A bound, with the law that attains it and the certificate that no law does much better."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from html import escape
 from math import inf, isnan, nan
+from typing import Generic, TypeVar
 
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.grid import EPSILON, Array
@@ -10,33 +12,25 @@ from cvarlib.core.problem import Problem, centred
 from cvarlib.core.text import bracket_text
 from cvarlib.proofs.certificate import Knot, Side, proved_bound
 
+GridT = TypeVar("GridT")
+ProofT = TypeVar("ProofT")
+
+# `sorted_tail` lets a tail's mass be off by a relative 1e-12. As much again is for other sums.
+TAIL_ROUND_OFF = 2e-12
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bound:
-    """The least or greatest CVaR of a problem. Losses are positive; alpha is the confidence level.
+class BaseBound(ABC, Generic[GridT, ProofT]):
+    """The fields and the display that all bounds share, whatever kind of proof they carry."""
 
-    `pmf` is a feasible law, shaped like the grid, with CVaR `value` and VaR `t`. The sharp bound
-    of the discrete problem lies in `bracket`: one end is attained by `pmf`, and `certificate`
-    proves the other. If the work was cut short before any law was found, `pmf` is None and
-    `value` and `t` are NaN.
-
-    >>> from cvarlib import Marginal, independence, lower_bound
-    >>> coins = Problem([Marginal([0, 1])] * 3, lower=independence)
-    >>> low = lower_bound(coins, alpha=0.75)
-    >>> round(low.value, 6), low.certified
-    (2.0, True)
-    >>> low.verify()
-    True
-    """
-
-    problem: Problem
+    problem: GridT
     alpha: float
     side: Side
     value: float
     bracket: tuple[float, float]
     t: float
     pmf: Array | None
-    certificate: tuple[Knot, ...]
+    certificate: tuple[ProofT, ...]
     rtol: float
     method: str
     solver: str
@@ -44,14 +38,13 @@ class Bound:
     seconds: float
 
     @property
+    @abstractmethod
     def gap(self) -> float:
-        """The bracket's width, relative to the size of the bound (see `magnitude`)."""
-        origin = centred(self.problem).origin
-        # Adding the origin back costs a few units in the last place, which no search can mend.
-        width = self.bracket[1] - self.bracket[0] - 8 * EPSILON * abs(origin)
-        if self.pmf is None:
-            return inf
-        return width / magnitude(self.value - origin, origin) if width > 0 else 0.0
+        """The bracket's width, relative to the size of the bound."""
+
+    @abstractmethod
+    def verify(self) -> bool:
+        """Check the result again. Return True, or raise `CertificateError`."""
 
     @property
     def certified(self) -> bool:
@@ -60,33 +53,7 @@ class Bound:
 
     @property
     def status(self) -> str:
-        return f"certified to {self.rtol:g}" if self.certified else "NOT certified"
-
-    def verify(self) -> bool:
-        """Check the law and the bracket again with NumPy alone.
-
-        Return True, or raise `CertificateError`.
-        """
-        if self.side not in ("lower", "upper") or not 0 < self.alpha < 1:
-            raise CertificateError(f"there is no {self.side!r} bound at alpha {self.alpha!r}")
-        if self.pmf is not None and (fault := self.problem.constraints.fault(self.pmf)):
-            raise CertificateError(f"the law is not feasible: {fault}")
-        value, t, (low, high) = evaluate(
-            self.problem, self.alpha, self.side, self.pmf, self.certificate
-        )
-        if not low <= high:
-            raise CertificateError("the certificate proves that no law meets the bounds")
-        # Another machine may round sums differently.
-        origin = centred(self.problem).origin
-        slack = 1e-12 * abs(value - origin) + 2 * EPSILON * abs(origin)
-        for name, stated, actual in (("CVaR", self.value, value), ("VaR", self.t, t)):
-            if not (abs(stated - actual) <= slack or (isnan(stated) and isnan(actual))):
-                raise CertificateError(f"the law's {name} is {actual!r}, not {stated!r}")
-        if not (self.bracket[0] <= low and high <= self.bracket[1]):
-            raise CertificateError(
-                f"the law and certificate prove the bracket {(low, high)}, not {self.bracket}"
-            )
-        return True
+        return f"certified to {100 * self.rtol:g}%" if self.certified else "NOT certified"
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         verdict = "certified" if self.certified else "NOT certified"
@@ -112,6 +79,72 @@ class Bound:
         return f'<table><tr><th colspan="2">{escape(title)}</th></tr>{body}</table>'
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Bound(BaseBound[Problem, Knot]):
+    """The least or greatest CVaR of a problem. Losses are positive; alpha is the confidence level.
+
+    `pmf` is a feasible law, shaped like the grid, with CVaR `value` and VaR `t`. The sharp bound
+    of the discrete problem lies in `bracket`: one end is attained by `pmf`, and `certificate`
+    proves the other. If the work was cut short before any law was found, `pmf` is None and
+    `value` and `t` are NaN. `method`, `solver`, `lp_count` and `seconds` tell how the result was
+    found, and are no part of what is proved.
+
+    >>> from cvarlib import Marginal, independence, lower_bound
+    >>> coins = Problem([Marginal([0, 1])] * 3, lower=independence)
+    >>> low = lower_bound(coins, alpha=0.75)
+    >>> round(low.value, 6), low.certified
+    (2.0, True)
+    >>> low.verify()
+    True
+    """
+
+    @property
+    def gap(self) -> float:
+        """The bracket's width, relative to the size of the bound (see `magnitude`)."""
+        origin = centred(self.problem).origin
+        # Adding the origin back costs a few units in the last place, which no search can mend.
+        width = self.bracket[1] - self.bracket[0] - 8 * EPSILON * abs(origin)
+        if self.pmf is None:
+            return inf
+        return width / magnitude(self.value - origin, origin) if width > 0 else 0.0
+
+    def verify(self) -> bool:
+        """Check the law, its CVaR and VaR, and the bracket again with NumPy alone.
+
+        Return True, or raise `CertificateError`.
+        """
+        if self.side not in ("lower", "upper") or not 0 < self.alpha < 1:
+            raise CertificateError(f"there is no {self.side!r} bound at alpha {self.alpha!r}")
+        if not self.rtol > 0:
+            raise CertificateError(f"rtol must be positive; got {self.rtol!r}")
+        if self.pmf is not None and (fault := self.problem.constraints.fault(self.pmf)):
+            raise CertificateError(f"the law is not feasible: {fault}")
+        value, t, (low, high) = evaluate(
+            self.problem, self.alpha, self.side, self.pmf, self.certificate
+        )
+        if not low <= high:
+            raise CertificateError("the certificate proves that no law meets the bounds")
+        self._check_measures(value, t)
+        if not (self.bracket[0] <= low and high <= self.bracket[1]):
+            raise CertificateError(
+                f"the law and certificate prove the bracket {(low, high)}, not {self.bracket}"
+            )
+        return True
+
+    def _check_measures(self, value: float, t: float) -> None:
+        """Compare the stated CVaR and VaR with those computed, and the CVaR with the bracket."""
+        origin = centred(self.problem).origin
+        # Another machine may round sums differently.
+        slack = 1e-12 * abs(value - origin) + 2 * EPSILON * abs(origin)
+        for name, stated, actual in (("CVaR", self.value, value), ("VaR", self.t, t)):
+            if not (abs(stated - actual) <= slack or (isnan(stated) and isnan(actual))):
+                raise CertificateError(f"the law's {name} is {actual!r}, not {stated!r}")
+        # Where a rare loss is huge, a law within a solver's tolerance can have any CVaR.
+        slack += cvar_round_off(self.problem, self.alpha) + 1e-6 * magnitude(value - origin, origin)
+        if value < self.bracket[0] - slack or value > self.bracket[1] + slack:
+            raise CertificateError(f"the law is not feasible: its CVaR lies outside {self.bracket}")
+
+
 def magnitude(excess: float, origin: float) -> float:
     """Return the size against which a gap is measured, for the CVaR `origin + excess`.
 
@@ -121,16 +154,16 @@ def magnitude(excess: float, origin: float) -> float:
     return max(min(abs(origin + excess), excess), excess / 1000, 1e-300)
 
 
-def doubt(problem: Problem, alpha: float, side: Side) -> float:
-    """Return what to add to the computed CVaR of an admitted law, to bound that of an exact one.
+def cvar_round_off(problem: Problem, alpha: float) -> float:
+    """Bound how far the computed CVaR of an admitted law is from that of an exact law near it.
 
     Making the marginals exact moves the stray mass, at worst across all totals. The rest is for
     the rounding of the CVaR's own sums. docs/certificate.md derives both.
     """
     losses, risks = centred(problem), len(problem.shape)
     stray_mass = (2 * risks + 2) * problem.constraints.resolution
-    share = stray_mass / (1 - alpha) + 2e-12 + EPSILON * losses.sorted.size
-    return share * float(losses.sorted[-1]) * (1 if side == "lower" else -1)
+    share = stray_mass / (1 - alpha) + TAIL_ROUND_OFF + EPSILON * losses.sorted.size
+    return share * float(losses.sorted[-1])
 
 
 def evaluate(
@@ -151,13 +184,12 @@ def evaluate(
     attained = losses.comonotone_cvar(alpha) if side == "lower" else losses.mean
     t, value = (nan, nan) if pmf is None else losses.tail(pmf, alpha)
     if pmf is not None and problem.constraints.admits(pmf):
-        attained = sign * min(
-            sign * attained, sign * (value + margin * doubt(problem, alpha, side))
-        )
+        charge = margin * cvar_round_off(problem, alpha)
+        attained = sign * min(sign * attained, sign * value + charge)
 
     def outwards(end: float, direction: int) -> float:
         size = 4 * problem.constraints.resolution * (abs(end) + losses.mean) / (1 - alpha)
-        rounding = margin * (size + 2e-12 * abs(end) + 2 * EPSILON * abs(losses.origin))
+        rounding = margin * (size + TAIL_ROUND_OFF * abs(end) + 2 * EPSILON * abs(losses.origin))
         return float(losses.origin + (end + direction * rounding))
 
     low, high = (proved, attained)[::sign]

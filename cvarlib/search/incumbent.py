@@ -10,7 +10,7 @@ from cvarlib.core.problem import Problem, candidate_laws, centred
 from cvarlib.core.repair import Repair
 from cvarlib.lp.engine import Engine, Estimate
 from cvarlib.proofs.certificate import Knot, Side, bound_without_knots
-from cvarlib.proofs.result import Bound, doubt, evaluate, magnitude
+from cvarlib.proofs.result import Bound, cvar_round_off, evaluate, magnitude
 
 
 class Incumbent:
@@ -68,8 +68,9 @@ class Incumbent:
         if pmf is None:
             return
         t, value = self.losses.tail(pmf, self.alpha)
-        value += doubt(self.problem, self.alpha, self.side)
-        if self.pmf is None or (value < self.value if self.side == "lower" else value > self.value):
+        sign = 1 if self.side == "lower" else -1
+        value += sign * cvar_round_off(self.problem, self.alpha)
+        if self.pmf is None or sign * value < sign * self.value:
             self.pmf, self.t, self.value = pmf, t, value
 
     def offer_candidate_laws(self) -> None:
