@@ -1,5 +1,6 @@
 """The paper's own formulations, schemes and orderings, apart from the default path."""
 
+from cvarlib.paper.bisection import authors_bisection
 from cvarlib.paper.orderings import (
     ORDERINGS,
     concordance_order,
@@ -15,6 +16,7 @@ __all__ = [
     "ORDERINGS",
     "Epigraph",
     "Route",
+    "authors_bisection",
     "concordance_order",
     "find_counterexample",
     "lower_orthant_order",

@@ -24,24 +24,25 @@ from cvarlib.search.incumbent import Incumbent
 from cvarlib.search.upper import offer_upper_knot
 
 
-def embedding(record: Incumbent, route: Solver) -> None:
+def embedding(incumbent: Incumbent, route: Solver) -> None:
     if not isinstance(route, Route):
         raise ValueError("method 'embedding' needs the solver 'highs', 'clarabel' or 'gurobi'")
-    constraints, totals = record.problem.constraints, record.losses.totals
+    constraints, totals = incumbent.problem.constraints, incumbent.losses.totals
+    # Totals of up to 100 keep the rows well scaled for a solver's absolute tolerances.
     unit, scale = float(totals.max()) / 100 or 1.0, probability_scale(totals.size)
     program = _program(constraints, totals.ravel() / unit, route.form)
     cost = np.zeros(program.matrix.shape[1])
-    head = np.r_[1 - record.alpha, -constraints.floor.ravel(), constraints.ceiling.ravel()]
+    head = np.r_[1 - incumbent.alpha, -constraints.floor.ravel(), constraints.ceiling.ravel()]
     cost[: len(head)] = scale * head
-    record.lp_count += 1
-    if (solution := backend(route, program, record.deadline).minimise(cost)) is None:
+    incumbent.lp_count += 1
+    if (solution := backend(route, program, incumbent.deadline).minimise(cost)) is None:
         return
     tail_and_body = -solution.row_duals[: 2 * totals.size].reshape(2, *totals.shape)
-    record.offer(tail_and_body.sum(axis=0) / scale)
+    incumbent.offer(tail_and_body.sum(axis=0) / scale)
     on_floor, on_ceiling = solution.x[1 : len(head)].reshape(2, -1)
-    multipliers = (on_floor - on_ceiling) * unit / (1 - record.alpha)
+    multipliers = (on_floor - on_ceiling) * unit / (1 - incumbent.alpha)
     rows = np.flatnonzero(multipliers)
-    offer_upper_knot(record, Knot(unit * solution.x[0], rows, multipliers[rows]))
+    offer_upper_knot(incumbent, Knot(unit * solution.x[0], rows, multipliers[rows]))
 
 
 def _program(constraints: Constraints, totals: Array, form: str) -> Program:

@@ -11,7 +11,7 @@ from cvarlib.core.grid import Array
 from cvarlib.lp.programs import CdfFormulation, Program, Solution, kronecker, probability_scale
 
 # A solver keeps several copies of the matrix.
-BYTES_A_NON_ZERO = 150
+BYTES_PER_NON_ZERO = 150
 
 
 class VerbatimFormulation:
@@ -81,7 +81,7 @@ class SparseFormulation:
 def orthant_matrix(constraints: Constraints) -> sparse.csr_array:
     """Return A itself. It has (m (m + 1) / 2)^n non-zeros, which is the paper's bottleneck."""
     count = 2 * len(constraints.floor) * prod(m * (m + 1) // 2 for m in constraints.shape)
-    if count > (most := machine.memory() // BYTES_A_NON_ZERO):
+    if count > (most := machine.memory() // BYTES_PER_NON_ZERO):
         raise ValueError(
             f"the verbatim form of a grid of shape {constraints.shape} has {count:,} non-zeros, "
             f"and this machine's memory holds about {most:,}; use form='sparse'"

@@ -27,24 +27,29 @@ class Tangent(NamedTuple):
     found: Estimate
 
 
+def where_tangents_meet(left: Tangent, right: Tangent) -> float:
+    rise = left.value - right.value + right.slope * right.t - left.slope * left.t
+    return rise / (right.slope - left.slope)
+
+
 class ValueFunction:
     """val(t) = t + min (or max) of E (Z - t)+ / (1 - alpha), measured from the least total."""
 
-    def __init__(self, record: Incumbent, solver: Solver) -> None:
-        self._record, self._sign = record, 1 if record.side == "lower" else -1
-        self._engine = solver(record.problem.constraints, record.deadline)
+    def __init__(self, incumbent: Incumbent, solver: Solver) -> None:
+        self._incumbent, self._sign = incumbent, 1 if incumbent.side == "lower" else -1
+        self._engine = solver(incumbent.problem.constraints, incumbent.deadline)
         self._last: Estimate | None = None
 
     def __call__(self, t: float) -> Tangent:
         """Raise `TimeoutError` if the LP gives no answer in time."""
-        record, totals, found = self._record, self._record.losses.totals, None
-        premium = record.losses.premium(t, record.alpha)
+        incumbent, totals, found = self._incumbent, self._incumbent.losses.totals, None
+        premium = incumbent.losses.premium(t, incumbent.alpha)
         cost = self._sign * premium
-        for estimate in record.solve(self._engine, cost, record.allowed / 10, self._last):
+        for estimate in incumbent.solve(self._engine, cost, incumbent.allowed / 10, self._last):
             found = self._last = estimate
         if found is None:
             raise TimeoutError(f"the LP at t = {t:g} gave no answer")
-        slope = 1 - found.pmf[totals > t].sum() / (1 - record.alpha)
+        slope = 1 - found.pmf[totals > t].sum() / (1 - incumbent.alpha)
         return Tangent(t, t + float(np.vdot(premium, found.pmf)), float(slope), found)
 
 
@@ -59,20 +64,20 @@ def value_function(
     >>> value_function(Problem([Marginal([0, 1])] * 2), 0.5, [0, 1, 2]).round(6)
     array([2., 1., 2.])
     """
-    record = _bare_record(problem, alpha, side)
-    val, origin = ValueFunction(record, solver or Route()), record.losses.origin
+    incumbent = bare_incumbent(problem, alpha, side)
+    val, origin = ValueFunction(incumbent, solver or Route()), incumbent.losses.origin
     points = finite_array(t, "t") - origin
     return origin + np.reshape([val(point).value for point in points.flat], points.shape)
 
 
-def naive(record: Incumbent, solver: Solver) -> None:
+def naive(incumbent: Incumbent, solver: Solver) -> None:
     """Evaluate val at every distinct total, which is enough by Proposition 3.1."""
-    val = ValueFunction(record, solver)
+    val = ValueFunction(incumbent, solver)
     with suppress(TimeoutError):
-        for t in np.unique(record.losses.sorted).tolist():
+        for t in np.unique(incumbent.losses.sorted).tolist():
             found = val(t).found
-            record.offer(found.pmf)
-            record.certificate += (Knot(t, found.rows, found.multipliers),)
+            incumbent.offer(found.pmf)
+            incumbent.certificate += (Knot(t, found.rows, found.multipliers),)
 
 
 @dataclass(frozen=True)
@@ -83,8 +88,8 @@ class Epigraph:
     the two tangents meet, as in the paper's listing) or "midpoint" (as in its prose). It stops
     when the tangents promise no more than `epsilon`, in units of loss; None takes it from `rtol`.
 
-    For the upper bound val is convex and the scheme is right. For the lower bound it may stop at
-    a local minimum, so its LPs add nothing to the bracket.
+    For the upper bound val is convex and the scheme is right. For the lower bound a tangent may
+    pass above val, so the scheme can miss the minimum, and its LPs add nothing to the bracket.
 
     >>> from cvarlib import Marginal, independence, upper_bound
     >>> coins = Problem([Marginal([0, 1])] * 3, lower=independence)
@@ -103,16 +108,16 @@ class Epigraph:
     def __str__(self) -> str:
         return "epigraph"
 
-    def __call__(self, record: Incumbent, solver: Solver) -> None:
-        visited = list(self._walk(record, solver))
+    def __call__(self, incumbent: Incumbent, solver: Solver) -> None:
+        visited = list(self._walk(incumbent, solver))
         if not visited:
             return
         ends = _last_ends(visited)
         best = _better(ends)
-        record.offer(best.found.pmf)
-        if record.side == "upper":
-            offer_upper_knot(record, Knot(best.t, best.found.rows, best.found.multipliers))
-            record.offer(_balanced_law(ends))
+        incumbent.offer(best.found.pmf)
+        if incumbent.side == "upper":
+            offer_upper_knot(incumbent, Knot(best.t, best.found.rows, best.found.multipliers))
+            incumbent.offer(_balanced_law(ends))
 
     def trace(self, problem: Problem, alpha: float, side: Side = "lower") -> Array:
         """Return a row (t, val(t), slope) for each LP in turn.
@@ -121,9 +126,9 @@ class Epigraph:
         >>> Epigraph().trace(Problem([Marginal([0, 1])] * 2), 0.5)[:, :2].min(axis=0).round(6)
         array([0., 1.])
         """
-        record = _bare_record(problem, alpha, side)
-        origin = record.losses.origin
-        points = self._walk(record, Route())
+        incumbent = bare_incumbent(problem, alpha, side)
+        origin = incumbent.losses.origin
+        points = self._walk(incumbent, Route())
         return np.array([(origin + point.t, origin + point.value, point.slope) for point in points])
 
     def answer(self, problem: Problem, alpha: float, side: Side = "lower") -> tuple[float, float]:
@@ -133,22 +138,21 @@ class Epigraph:
         >>> round(Epigraph().answer(Problem([Marginal([0, 1])] * 2), 0.5)[1], 6)
         1.0
         """
-        record = _bare_record(problem, alpha, side)
-        best = _better(_last_ends(list(self._walk(record, Route()))))
-        return record.losses.origin + best.t, record.losses.origin + best.value
+        incumbent = bare_incumbent(problem, alpha, side)
+        best = _better(_last_ends(list(self._walk(incumbent, Route()))))
+        return incumbent.losses.origin + best.t, incumbent.losses.origin + best.value
 
-    def _walk(self, record: Incumbent, solver: Solver) -> Iterator[Tangent]:
-        val = ValueFunction(record, solver)
+    def _walk(self, incumbent: Incumbent, solver: Solver) -> Iterator[Tangent]:
+        val = ValueFunction(incumbent, solver)
         with suppress(TimeoutError):
             # Every law is optimal at the least total, so only the slope on its left is a tangent's.
-            yield (left := val(0.0)._replace(slope=-record.alpha / (1 - record.alpha)))
-            yield (right := val(float(record.losses.sorted[-1])))
+            yield (left := val(0.0)._replace(slope=-incumbent.alpha / (1 - incumbent.alpha)))
+            yield (right := val(float(incumbent.losses.sorted[-1])))
             while left.slope <= 0 < right.slope:
-                rise = left.value - right.value + right.slope * right.t - left.slope * left.t
-                meet = rise / (right.slope - left.slope)
+                meet = where_tangents_meet(left, right)
                 promise = min(-left.slope * (meet - left.t), right.slope * (right.t - meet))
                 t = meet if self.step == "tangent" else (left.t + right.t) / 2
-                epsilon = self.epsilon or record.allowed_at(min(left.value, right.value)) / 10
+                epsilon = self.epsilon or incumbent.allowed_at(min(left.value, right.value)) / 10
                 if promise <= epsilon or not left.t < t < right.t:
                     return
                 yield (point := val(t))
@@ -178,6 +182,7 @@ def _balanced_law(ends: list[Tangent]) -> Array:
     return share * left.found.pmf + (1 - share) * right.found.pmf
 
 
-def _bare_record(problem: Problem, alpha: float, side: Side) -> Incumbent:
+def bare_incumbent(problem: Problem, alpha: float, side: Side) -> Incumbent:
+    """Return the state that `ValueFunction` needs, for callers that want values and no `Bound`."""
     check_choice(side, "side", ("lower", "upper"))
     return Incumbent(problem, check_alpha(alpha), side, rtol=1e-9)

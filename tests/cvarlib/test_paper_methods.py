@@ -87,6 +87,30 @@ def test_the_answer_is_an_end_of_the_last_interval(trap, step):
     assert scheme.answer(trap, 0.8) == pytest.approx(min(ends, key=lambda end: end[1])[:2])
 
 
+@pytest.mark.parametrize(("m", "printed"), [(6, 28_886_666.88), (10, 31_879_520.61)])
+def test_the_authors_bisection_gives_what_their_script_prints(m, printed):
+    last = paper.authors_bisection(hurricane(m), 0.8, 10)[-1]
+    assert last.value == pytest.approx(printed, abs=0.1)
+    assert (last.lower > last.upper) == (m == 10)
+
+
+@pytest.mark.parametrize("shift", [-5, 0, 5])
+def test_the_authors_bisection_brackets_the_minimum_of_a_convex_val(shift):
+    risks = Marginal([shift, shift + 1, shift + 4]), Marginal([0, 2, 3])
+    problem = cvarlib.Problem(risks, cvarlib.independence)
+    least = cvarlib.cvar(problem.totals.ravel(), 0.3)
+    intervals = paper.authors_bisection(problem, 0.3, 1e-6)
+    assert intervals[0].left <= problem.totals.min() < problem.totals.max() < intervals[0].right
+    assert all(each.lower - 1e-9 <= least <= each.upper + 1e-9 for each in intervals)
+    assert intervals[-1].value == pytest.approx(least, abs=1e-6)
+
+
+@pytest.mark.parametrize("loss", [0, 3])
+def test_the_authors_bisection_ends_on_a_sure_loss(loss):
+    problem = cvarlib.Problem([Marginal([loss])] * 2)
+    assert paper.authors_bisection(problem, 0.5, 1e-300)[-1].value == pytest.approx(2 * loss)
+
+
 def test_clarabel_copes_with_the_repeated_equalities_of_the_verbatim_form():
     problem, route = random_instance(3, 4, 0), Route("clarabel", "cvx+", "verbatim")
     found = lower_bound(problem, 0.95, 1e-9, method="naive", solver=route)
