@@ -67,7 +67,17 @@ def _correlation(family: str, rho: Any, tau: Any) -> tuple[Array, float | tuple,
             f"ones; got {matrix.tolist()}"
         )
     matrix = matrix if tau is None else np.sin(pi * matrix / 2)
-    return matrix, tuple(map(tuple, matrix.tolist())), str(matrix.round(6).tolist())
+    return matrix, tuple(map(tuple, matrix.tolist())), _matrix_text(matrix)
+
+
+def _matrix_text(matrix: Array) -> str:
+    if len(matrix) <= MAX_MATRIX_RISKS:
+        return str(matrix.round(6).tolist())
+    entries = matrix[np.triu_indices(len(matrix), 1)]
+    return (
+        f"{len(matrix)} x {len(matrix)} matrix from {entries.min():.6g} to {entries.max():.6g}, "
+        f"mean {entries.mean():.6g}"
+    )
 
 
 def _gaussian(correlation: Array, axes: Axes) -> Array:
@@ -102,7 +112,10 @@ def _normal_cdf(correlation: Array, scores: Axes, family: str) -> Array:
         raise ValueError(
             f"with more than {MAX_MATRIX_RISKS} risks, {family} takes one correlation of 0 or more"
         )
-    if (least := np.linalg.eigvalsh(correlation)[0]) < LEAST_EIGENVALUE:
+    if risks == 2 and abs(correlation[0, 1]) >= 1:
+        u, v = ndtr(scores[0]), ndtr(scores[1])
+        return np.minimum(u, v) if correlation[0, 1] > 0 else np.maximum(u + v - 1, 0)
+    if risks > 2 and (least := np.linalg.eigvalsh(correlation)[0]) < LEAST_EIGENVALUE:
         raise ValueError(
             f"{family}'s correlations are impossible for {risks} risks, or nearly so: the least "
             f"eigenvalue of their matrix is {least:.3g}, and must be {LEAST_EIGENVALUE} or more"

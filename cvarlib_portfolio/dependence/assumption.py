@@ -1,82 +1,92 @@
-"""Bounds on a copula that hold at every level, and the named laws that are known to meet them."""
+"""What is assumed of the risks' dependence: bounds on their copula, or the joins of a tree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import BoundSide
+from cvarlib_portfolio.dependence.bounds import CdfBound, PairBound
 from cvarlib_portfolio.dependence.copulas import families, order
-from cvarlib_portfolio.dependence.copulas.empirical import Empirical
-from cvarlib_portfolio.dependence.copulas.protocol import Copula
+from cvarlib_portfolio.dependence.copulas.empirical import MAX_JOINT_RISKS, Empirical
+from cvarlib_portfolio.dependence.copulas.protocol import Copula, Pair
+from cvarlib_portfolio.dependence.copulas.user import UserCopula
+from cvarlib_portfolio.risks.cells import Risk
 
-
-@dataclass(frozen=True)
-class CdfBound:
-    """One bound, named by its argument to `Problem`: a copula, moved outwards by `width`.
-
-    An `Empirical` centre sets its bounds at its own levels only, and a `confidence` may then
-    take the place of the width.
-    """
-
-    side: BoundSide
-    centre: Copula
-    width: float = 0.0
-    confidence: float | None = None
-
-    @property
-    def is_floor(self) -> bool:
-        return self.side.is_floor
-
-    @property
-    def is_survival(self) -> bool:
-        return self.side.is_survival
-
-    @property
-    def is_copula(self) -> bool:
-        """Whether the bound is itself a law."""
-        return self.centre.is_copula and not (self.width or isinstance(self.centre, Empirical))
-
-    def on_grid(self, levels: Sequence[Array]) -> Array:
-        """Return the bound as `Problem` takes it, for risks with these cumulative weights."""
-        if isinstance(self.centre, Empirical):
-            band = self.centre.band(self.is_survival, self.width, self.confidence)
-            return band.on_grid(levels, is_floor=self.is_floor)
-        values = self.centre.on_grid(levels)
-        if self.is_survival:
-            values = grid.survival(grid.difference(values))
-        return values - self.width if self.is_floor else values + self.width
+__all__ = ["Assumption", "CdfBound", "Join", "is_same_tree", "tree_label"]
 
 
 @dataclass(frozen=True, eq=False)
 class Assumption:
-    """The `edges` that bound the joint law of `count` risks."""
+    """The `edges` that bound the joint law of `count` risks, or with `pairs`, that of each two.
+
+    >>> floor = CdfBound(BoundSide.LOWER, families.independence(3))
+    >>> Assumption(3, (floor,), pairs=True).label(["a", "b", "c"])
+    "each pair's cdf >= independence"
+    """
 
     count: int
     edges: tuple[CdfBound, ...] = ()
+    pairs: bool = False
 
     @cached_property
     def binding(self) -> tuple[CdfBound, ...]:
-        """The edges less those that every law meets."""
+        """The edges less those that every law meets, each knowing whether it is for pairs."""
         most = families.comonotone(self.count)
-        edges = (edge for edge in self.edges if edge.is_floor or edge.centre != most)
-        return tuple(edge for edge in edges if edge.width < 1 and self.count > 1)
+        return tuple(
+            replace(edge, pairs=self._is_for_pairs(edge))
+            for edge in self.edges
+            if (edge.is_floor or edge.centre != most) and edge.width < 1 and self.count > 1
+        )
+
+    def _is_for_pairs(self, edge: CdfBound) -> bool:
+        is_wide_table = isinstance(edge.centre, Empirical) and self.count > MAX_JOINT_RISKS
+        return self.count > 2 and (self.pairs or is_wide_table)
+
+    @property
+    def fits_grid(self) -> bool:
+        """Whether every bound can be computed on a grid. That of a large matrix cannot."""
+        return all(edge.fits_grid(self.count) for edge in self.binding)
+
+    @property
+    def needs_confidence(self) -> bool:
+        return any(edge.confidence is not None for edge in self.edges)
 
     def limits(self, levels: Sequence[Array]) -> dict[str, Array]:
-        """Return the arguments to `Problem` for risks with these cumulative weights."""
-        return {edge.side: np.clip(edge.on_grid(levels), 0, 1) for edge in self.binding}
+        """Return the arguments to `Problem` for risks with these cumulative weights.
+
+        Every feasible law meets them. The converse holds if the assumption `fits_grid`.
+        """
+        edges = (edge.relaxed(self.count) for edge in self.binding)
+        return {edge.side: np.clip(edge.on_grid(levels), 0, 1) for edge in edges}
+
+    def pair_bounds(self, pair: Pair, is_floor: bool, step: float = 0.0) -> tuple[PairBound, ...]:
+        """Return the floors, or the ceilings, on the cdf of two risks. All of them hold.
+
+        Pairs with the same bound get equal objects. So that more do, a matrix's correlation is
+        rounded outwards to a multiple of `step`.
+        """
+        edges = (edge for edge in self.binding if edge.is_floor == is_floor)
+        return tuple(dict.fromkeys(edge.for_pair(pair, self.count, step) for edge in edges))
 
     @cached_property
     def laws(self) -> tuple[Copula, ...]:
         """The named copulas that meet every edge."""
         named: list[Copula] = [families.comonotone(self.count), families.independence(self.count)]
         named += [families.COUNTERMONOTONE] * (self.count == 2)
-        named += [edge.centre for edge in self.edges if edge.centre.is_copula]
+        named += [edge.centre for edge in self.edges if families.is_law(edge.centre, self.count)]
         named = list(dict.fromkeys(named))
         return tuple(law for law in named if all(self._meets(law, edge) for edge in self.binding))
+
+    def laws_for(self, risks: Sequence[Risk]) -> tuple[Copula, ...]:
+        """Return the named copulas that are known to meet every edge at these risks' levels."""
+        return self.laws
+
+    def notes_for(self, risks: Sequence[Risk], names: Sequence[str]) -> list[str]:
+        """Return what a report should say about the assumption and its named laws."""
+        return []
 
     def _meets(self, law: Copula, edge: CdfBound) -> bool:
         lower, upper = (edge.centre, law) if edge.is_floor else (law, edge.centre)
@@ -90,21 +100,42 @@ class Assumption:
         )
 
     def extremes(self, *, is_floor: bool) -> list[Copula]:
-        """Return the floors, or the ceilings, that are laws."""
+        """Return the floors, or the ceilings, whose margin for each pair is a law."""
         return [e.centre for e in self.binding if e.is_copula and e.is_floor == is_floor]
 
     @cached_property
     def only_law(self) -> Copula | None:
-        """The copula that is both floor and ceiling of one function, if there is one."""
+        """The copula that is both floor and ceiling of one function, if that leaves no other."""
         copulas = {edge.side: edge.centre for edge in self.edges if edge.is_copula}
+        most = families.comonotone(self.count)
         for lower, upper in (
             (BoundSide.LOWER, BoundSide.UPPER),
             (BoundSide.SURVIVAL_LOWER, BoundSide.SURVIVAL_UPPER),
         ):
             floor = copulas.get(lower)
-            if floor is not None and floor == copulas.get(upper, families.comonotone(self.count)):
+            # The pairs' laws leave the joint law open, unless they are all comonotone.
+            is_joint = not self.pairs or self.count == 2 or floor == most
+            if floor is not None and floor == copulas.get(upper, most) and is_joint:
                 return floor
         return None
+
+    def label(self, names: Sequence[str]) -> str:
+        """Return the assumption in words, for risks with these names."""
+        parts = [
+            ("each pair's " if self.pairs else "joint ")
+            + ("survival function" if edge.is_survival else "cdf")
+            + f" {'>=' if edge.is_floor else '<='} {edge.label(names)}"
+            for edge in self.edges
+        ]
+        return "; ".join(parts) or "none (marginals only)"
+
+    def is_same(self, other: "Assumption") -> bool:
+        """Whether the two state the same bounds, in whatever order."""
+        mine, theirs = (sorted(x.binding, key=lambda edge: edge.side) for x in (self, other))
+        return (self.count, len(mine)) == (other.count, len(theirs)) and all(
+            replace(a, centre=b.centre) == b and _is_same_copula(a.centre, b.centre)
+            for a, b in zip(mine, theirs, strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -119,3 +150,28 @@ class Join:
     floor: Copula
     ceiling: Copula
     name: str = ""
+
+
+def tree_label(joins: Sequence[Join]) -> str:
+    """Return a tree in a few words."""
+    ends = {(families.label(join.floor), families.label(join.ceiling)) for join in joins}
+    each = "each between its own two copulas"
+    if len(ends) == 1:
+        each = "each from {} to {}".format(*ends.pop())
+    return f"a tree of {len(joins)} join{'s' * (len(joins) > 1)}, {each}"
+
+
+def is_same_tree(first: Sequence[Join], second: Sequence[Join]) -> bool:
+    """Whether two trees join the same nodes between the same copulas, whatever their names."""
+    return len(first) == len(second) and all(
+        (a.left, a.right) == (b.left, b.right)
+        and _is_same_copula(a.floor, b.floor)
+        and _is_same_copula(a.ceiling, b.ceiling)
+        for a, b in zip(first, second, strict=True)
+    )
+
+
+def _is_same_copula(first: Copula, second: Copula) -> bool:
+    if isinstance(first, Empirical | UserCopula | families.Parametric):
+        return first.is_same(second)
+    return first == second

@@ -8,7 +8,7 @@ import numpy as np
 
 from cvarlib.copulas import archimedean, basic, elliptical
 from cvarlib.core import grid
-from cvarlib.core.limits import CopulaFunction, noise_in
+from cvarlib.core.limits import BoundSide, CopulaFunction, noise_in
 from cvarlib.core.tightening import FAINT_NOISE
 from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.protocol import Copula
@@ -24,21 +24,24 @@ FAMILIES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "clayton": (archimedean.clayton, ("theta",)),
     "gumbel": (archimedean.gumbel, ("theta",)),
     "frank": (archimedean.frank, ("theta",)),
+    "mirrored_clayton": (families.mirrored_clayton, ("theta",)),
+    "mirrored_gumbel": (families.mirrored_gumbel, ("theta",)),
     "gaussian": (elliptical.gaussian, ("rho",)),
     "student": (elliptical.student, ("rho", "df")),
     "t": (elliptical.student, ("rho", "df")),
 }
-MAX_OWN_RISKS = 12
+# A function is inspected on a grid with at least two levels for each risk.
+MAX_OWN_RISKS = 20
 
 
-def parse(statement: Statement, names: Sequence[str]) -> tuple[CopulaFunction | None, str]:
-    """Return the copula that a statement names (None for the data's), and a label.
+def parse(statement: Statement, names: Sequence[str]) -> CopulaFunction | None:
+    """Return the copula that a statement names (None for the data's).
 
-    >>> parse("clayton:tau=0.5", ["a", "b"])[1], parse({"groups": [["A"], ["b"]]}, ["a", "b"])[1]
-    ('clayton(theta=2)', 'groups(a / b)')
+    >>> parse("clayton:tau=0.5", ["a", "b"]), parse({"groups": [["A"], ["b"]]}, ["a", "b"])
+    (clayton(theta=2), groups([0], [1]))
     """
     if callable(statement):
-        return statement, getattr(statement, "__name__", None) or repr(statement)[:200]
+        return statement
     family, argument = "", None
     if isinstance(statement, str):
         family, _, argument = statement.partition(":")
@@ -46,16 +49,15 @@ def parse(statement: Statement, names: Sequence[str]) -> tuple[CopulaFunction | 
         [(family, argument)] = statement.items()
     family = str(family).strip().lower()
     if family in (*NAMED, DATA) and not argument:
-        return NAMED.get(family), "the data's" if family == DATA else family
+        return NAMED.get(family)
     if family == "groups":
         return _groups(argument, names)
     if family in FAMILIES:
-        copula = FAMILIES[family][0](**_arguments(family, argument))
-        return copula, repr(copula)
+        return FAMILIES[family][0](**_arguments(family, argument))
     raise ValueError(
         f"unknown dependence {str(statement)[:80]!r}; choose from independence, comonotone, data, "
-        "groups:A/B+C, clayton, gumbel, frank or gaussian as in clayton:2 or clayton:tau=0.5, "
-        "or student:rho=0.5,df=4"
+        "groups:A/B+C, clayton, gumbel, frank, mirrored_clayton, mirrored_gumbel or gaussian as "
+        "in clayton:2 or clayton:tau=0.5, or student:rho=0.5,df=4"
     )
 
 
@@ -78,7 +80,7 @@ def _arguments(family: str, argument: object) -> dict[str, Any]:
     return arguments
 
 
-def _groups(argument: object, names: Sequence[str]) -> tuple[CopulaFunction, str]:
+def _groups(argument: object, names: Sequence[str]) -> CopulaFunction:
     if isinstance(argument, str):
         argument = [group.split("+") for group in argument.split("/") if group]
     if not isinstance(argument, list) or not argument:
@@ -88,13 +90,15 @@ def _groups(argument: object, names: Sequence[str]) -> tuple[CopulaFunction, str
     label = " / ".join(" + ".join(names[at] for at in group) for group in members)
     if sorted(at for group in members for at in group) != list(range(len(names))):
         raise ValueError(f"groups must name each of {', '.join(names)} once; got {label}")
-    return basic.groups(*members), f"groups({label})"
+    return basic.groups(*members)
 
 
-def inspected(copula: CopulaFunction, count: int, side: str) -> tuple[Copula, float]:
+def inspected(
+    copula: CopulaFunction, count: int, side: BoundSide, *, pairs: bool = False
+) -> tuple[Copula, float]:
     """Return a copula of `count` risks as the proofs know it, and the noise in its values."""
     if (family := families.from_function(copula, count)) is not None:
-        family(np.full(count, 0.5))  # it may be for another number of risks
+        _check_fit(family, count, pairs)
         return family, 0.0
     known = UserCopula(copula, getattr(copula, "__name__", None) or repr(copula)[:200])
     if count > MAX_OWN_RISKS:
@@ -103,11 +107,32 @@ def inspected(copula: CopulaFunction, count: int, side: str) -> tuple[Copula, fl
         )
     size = max(int(400 ** (1 / count)), 2)
     levels = [np.sin(np.pi / 2 * np.arange(1, size + 1) / size) ** 2] * count
-    values = known.on_grid(levels)
+    known.is_recording = True  # so that `is_same` has values to compare
+    values, known.is_recording = known.on_grid(levels), False
     if (noise := noise_in(copula, levels, values, side)) > FAINT_NOISE:
+        known.values.clear()
         known.is_noisy = known.is_recording = True
+        known.on_grid(levels)
         return known, noise
     pmf, weights = grid.difference(values), np.diff(levels[0], prepend=0)
     off = max(np.abs(grid.margin(pmf, axis) - weights).max() for axis in range(count))
     known.is_copula = bool(max(off, -pmf.min()) <= FAINT_NOISE)
     return known, 0.0
+
+
+def _check_fit(copula: families.Parametric, count: int, pairs: bool) -> None:
+    """Refuse a copula that is for another number of risks, or that so many cannot have."""
+    if isinstance(copula, families.Groups):
+        copula(np.full(count, 0.5))
+    is_matrix = isinstance(copula, families.Elliptical) and copula.common_correlation is None
+    if is_matrix and (size := len(copula.parameters[0])) != count:
+        raise ValueError(f"{copula.name}'s matrix is for {size} risks; there are {count}")
+    if pairs or families.is_law(copula, count):
+        return
+    fault = f"{copula} is for two risks only; there are {count}"
+    if isinstance(copula, families.Elliptical):
+        fault = (
+            f"{copula.name}'s correlations are impossible for {count} risks: the least eigenvalue "
+            f"of their matrix is {copula.least_eigenvalue(count):.3g}"
+        )
+    raise ValueError(f"{fault}. As a bound on each pair alone it needs --pairs")

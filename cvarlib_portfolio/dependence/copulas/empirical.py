@@ -1,20 +1,30 @@
-"""The copula of joint observations, and a confidence band about it (docs/your-data.md).
+"""The copula of joint observations, and a band about it (docs/dependence.md).
 
 `sample` has shape (observations, n), and `levels` holds increasing probabilities for each risk.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from math import comb
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
+from cvarlib_portfolio.dependence.copulas.chernoff import Chernoff
 from cvarlib_portfolio.dependence.copulas.protocol import Pair
 
 # A band is stated on a grid of at most so many points, and so many levels for each risk.
 BAND_POINTS = 1_000_000
 BAND_LEVELS = 400
+# With more risks that grid has five levels or fewer for each, so the band is stated for pairs.
+MAX_JOINT_RISKS = 7
+# A pair's band has 100 levels, or down to 32 where all pairs together would pass PAIR_POINTS.
+PAIR_LEVELS, PAIR_POINTS = (32, 100), 10_000_000
+# Levels that differ by less are the same level, summed in another order.
+SAME_LEVEL = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +38,93 @@ class Band:
     is_mirrored: bool
 
     def on_grid(self, levels: Sequence[Array], *, is_floor: bool) -> Array:
-        """Return what the band implies at other levels, since a cdf never decreases."""
+        """Return the bound as `Problem` takes it, for risks with these cumulative weights."""
         if self.is_mirrored:
             levels = [1 - np.r_[0, level[:-1]] for level in levels]
-        nearest = [
-            np.searchsorted(own, level + 1e-14) - 1
-            if is_floor
-            else np.searchsorted(own, level - 1e-14)
-            for own, level in zip(self.levels, levels, strict=True)
-        ]
-        values = (self.floor if is_floor else self.ceiling)[np.ix_(*nearest)]
-        return values * grid.outer(np.multiply, [(at >= 0).astype(float) for at in nearest])
+        return self.envelope(levels, is_floor=is_floor)
+
+    def envelope(self, levels: Sequence[Array], *, is_floor: bool) -> Array:
+        """Return what the band implies at any levels v, since a copula's slopes lie from 0 to 1.
+
+        That is the greatest floor(u) - sum (u - v)+, or the least ceiling(u) + sum (v - u)+.
+        """
+        values = self._tight_floor if is_floor else self._tight_ceiling
+        for axis, (own, level) in enumerate(zip(self.levels, levels, strict=True)):
+            # After tightening, only the two levels u on either side of v can matter.
+            above = np.searchsorted(own, level).clip(max=len(own) - 1)
+            low, high = values.take(above - 1, axis), values.take(above, axis)
+            np.moveaxis(low, axis, 0)[above == 0] = 0
+            if is_floor:
+                high -= grid.along(own[above] - level, axis, values.ndim)
+                values = np.maximum(low, high, out=low)
+            else:
+                low += grid.along(level - np.r_[0, own][above], axis, values.ndim)
+                values = np.minimum(low, high, out=low)
+        return values
+
+    @cached_property
+    def _tight_floor(self) -> Array:
+        return _least_above(self.floor, self.levels)
+
+    @cached_property
+    def _tight_ceiling(self) -> Array:
+        return -np.flip(_least_above(-np.flip(self.ceiling), [-u[::-1] for u in self.levels]))
+
+    def face(self, pair: Pair) -> "Band":
+        """Return the band of two of the risks, with all that the other points imply for them."""
+        place = tuple(slice(None) if axis in pair else -1 for axis in range(len(self.levels)))
+        parts = (x[place] for x in (self._tight_floor, self.centre, self._tight_ceiling))
+        return Band([self.levels[risk] for risk in pair], *parts, self.is_mirrored)  # type: ignore[call-arg]
+
+
+def _least_above(values: Array, levels: Sequence[Array]) -> Array:
+    """Return the least function above `values` whose slope along each axis lies from 0 to 1."""
+    for axis, level in enumerate(levels):
+        u = grid.along(level, axis, values.ndim)
+        from_above = np.flip(np.maximum.accumulate(np.flip(values - u, axis), axis), axis) + u
+        values = np.maximum(np.maximum.accumulate(values, axis), from_above)
+    return values
+
+
+class Column(NamedTuple):
+    """Each observation's class, and the share of each class that lies below each level."""
+
+    classes: np.ndarray
+    shares: Array
+
+
+class PairBands:
+    """The bands of all pairs of columns, at one confidence together. Each is made when asked."""
+
+    def __init__(
+        self,
+        sample: Array,
+        weights: Array | None,
+        is_survival: bool,
+        width: float,
+        confidence: float | None,
+    ) -> None:
+        size, count = sample.shape
+        bins = int(np.clip((PAIR_POINTS / comb(count, 2)) ** 0.5, *PAIR_LEVELS))
+        sample = -sample if is_survival else sample
+        self._weights, self._is_survival, self._width = weights, is_survival, width
+        self.levels = _band_levels(sample, weights, bins, is_survival, confidence is None)
+        self._centres = [_column(x, u, weights) for x, u in zip(sample.T, self.levels, strict=True)]
+        self._sides = []
+        if confidence is not None:
+            chernoff = Chernoff(size, count * bins, comb(count, 2) * bins**2, confidence)
+            for end in (0.0, 1.0):
+                seen = chernoff.seen_levels(self.levels[0], end)
+                columns = [_column(losses, seen, None) for losses in sample.T]
+                self._sides.append((columns, chernoff.tabulated(end)))
+
+    def __call__(self, pair: Pair) -> Band:
+        centre = _copula_of([self._centres[risk] for risk in pair], self._weights)
+        floor, ceiling = [
+            limit(_copula_of([columns[risk] for risk in pair], None))
+            for columns, limit in self._sides
+        ] or (centre - self._width, centre + self._width)
+        return Band([self.levels[risk] for risk in pair], floor, centre, ceiling, self._is_survival)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +133,13 @@ class Empirical:
 
     sample: Array
     weights: Array | None = None
-    _bands: dict[tuple, Band] = field(default_factory=dict, init=False)
+    _bands: dict[tuple, Band] = field(default_factory=dict, init=False, repr=False)
+    _pair_bands: dict[tuple, PairBands] = field(default_factory=dict, init=False, repr=False)
 
     is_copula, is_positive = True, False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Empirical, (self.sample, self.weights)
 
     def margin(self, pair: Pair, count: int) -> "Empirical":
         return self if count == 2 else Empirical(self.sample[:, pair], self.weights)
@@ -57,26 +147,57 @@ class Empirical:
     def on_grid(self, levels: Sequence[Array]) -> Array:
         return empirical_copula(self.sample, levels, self.weights)
 
+    def is_same(self, other: object) -> bool:
+        """Whether `other` holds the same rows with the same weights, in whatever order."""
+        if not isinstance(other, Empirical) or (self.weights is None) != (other.weights is None):
+            return False
+        mine, theirs = self._sorted_rows(), other._sorted_rows()
+        return mine.shape == theirs.shape and np.allclose(mine, theirs, rtol=1e-12, atol=0)
+
+    def _sorted_rows(self) -> Array:
+        rows = self.sample if self.weights is None else np.c_[self.weights, self.sample]
+        return rows[np.lexsort(rows.T)]
+
     def band(self, is_survival: bool, width: float, confidence: float | None) -> Band:
+        """Return the band on the joint cdf, or on the survival function."""
         if (key := (is_survival, width, confidence)) not in self._bands:
             self._bands[key] = self._band(*key)
         return self._bands[key]
 
+    def pair_band(
+        self, pair: Pair, is_survival: bool, width: float, confidence: float | None
+    ) -> Band:
+        """Return one pair's band, where the confidence is that of all pairs together."""
+        if (key := (is_survival, width, confidence)) not in self._pair_bands:
+            self._pair_bands[key] = PairBands(self.sample, self.weights, *key)
+        return self._pair_bands[key](pair)
+
     def _band(self, is_survival: bool, width: float, confidence: float | None) -> Band:
-        count = min(int(BAND_POINTS ** (1 / self.sample.shape[1]) + 1e-9), BAND_LEVELS)
-        # Fixed before the data are seen, and crowded towards large losses.
-        fixed = 1 - np.linspace(1, 0, count + 1) ** 2.5
+        bins = min(int(BAND_POINTS ** (1 / self.sample.shape[1]) + 1e-9), BAND_LEVELS)
         sample = -self.sample if is_survival else self.sample
-        levels = [1 - fixed[-2::-1] if is_survival else fixed[1:]] * sample.shape[1]
-        if confidence is not None:
-            floor, ceiling = confidence_band(sample, levels, confidence, count)
-            return Band(levels, floor, empirical_copula(sample, levels), ceiling, is_survival)
-        for risk, losses in enumerate(sample.T):
-            steps = _steps(losses, self.weights)[1][1:]
-            at = np.searchsorted(steps[:-1], levels[risk])
-            levels[risk] = steps if len(steps) <= count else np.unique(np.r_[steps[at], 1])
+        levels = _band_levels(sample, self.weights, bins, is_survival, confidence is None)
         centre = empirical_copula(sample, levels, self.weights)
-        return Band(levels, centre - width, centre, centre + width, is_survival)
+        if confidence is None:
+            return Band(levels, centre - width, centre, centre + width, is_survival)
+        floor, ceiling = confidence_band(sample, levels, confidence, bins)
+        return Band(levels, floor, centre, ceiling, is_survival)
+
+
+def _band_levels(
+    sample: Array, weights: Array | None, bins: int, is_mirrored: bool, at_steps: bool
+) -> list[Array]:
+    """Return each column's levels, crowded towards large losses.
+
+    A confidence needs levels that are fixed before the data are seen. A width does not, so its
+    levels are moved to the `steps` of each column's own cdf.
+    """
+    fixed = 1 - np.linspace(1, 0, bins + 1) ** 2.5
+    levels = [1 - fixed[-2::-1] if is_mirrored else fixed[1:]] * sample.shape[1]
+    for risk, losses in enumerate(sample.T if at_steps else ()):
+        steps = _steps(losses, weights)[1][1:]
+        at = np.searchsorted(steps[:-1], levels[risk])
+        levels[risk] = steps if len(steps) <= bins else np.unique(np.r_[steps[at], 1])
+    return levels
 
 
 def _steps(losses: Array, weights: Array | None) -> tuple[np.ndarray, Array]:
@@ -92,61 +213,28 @@ def empirical_copula(sample: Array, levels: Sequence[Array], weights: Array | No
     array([[0.125, 0.25 ],
            [0.25 , 1.   ]])
     """
-    classes, shares = [], []
-    for losses, level in zip(sample.T, levels, strict=True):
-        rank, steps = _steps(losses, weights)
-        # Between the two steps around each level, the copula is linear.
-        above = np.clip(np.searchsorted(steps, level - 1e-14), 1, len(steps) - 1)
-        is_inside = steps[above] > level + 1e-14
-        cuts = np.unique(np.r_[0, above[is_inside] - 1, above, len(steps) - 1])
-        classes.append(np.searchsorted(cuts, rank, side="right") - 1)
-        widths = np.maximum(np.diff(steps[cuts]), 1e-300)
-        shares.append(np.clip((level[:, None] - steps[cuts[:-1]]) / widths, 0, 1))
-    counts = count_cells(classes, [share.shape[1] for share in shares], weights)
+    columns = [_column(x, level, weights) for x, level in zip(sample.T, levels, strict=True)]
+    return _copula_of(columns, weights)
+
+
+def _column(losses: Array, level: Array, weights: Array | None) -> Column:
+    rank, steps = _steps(losses, weights)
+    # Between the two steps around each level, the copula is linear.
+    above = np.clip(np.searchsorted(steps, level - SAME_LEVEL), 1, len(steps) - 1)
+    is_inside = steps[above] > level + SAME_LEVEL
+    cuts = np.unique(np.r_[0, above[is_inside] - 1, above, len(steps) - 1])
+    classes = (np.searchsorted(cuts, rank, side="right") - 1).astype(np.min_scalar_type(len(cuts)))
+    widths = np.maximum(np.diff(steps[cuts]), 1e-300)
+    return Column(classes, np.clip((level[:, None] - steps[cuts[:-1]]) / widths, 0, 1))
+
+
+def _copula_of(columns: Sequence[Column], weights: Array | None) -> Array:
+    shape = [column.shares.shape[1] for column in columns]
+    counts = count_cells([column.classes for column in columns], shape, weights)
     copula = counts / counts.sum()
-    for share in shares:
-        copula = np.tensordot(copula, share, axes=(0, 1))
+    for column in columns:
+        copula = np.tensordot(copula, column.shares, axes=(0, 1))
     return copula
-
-
-def confidence_band(
-    sample: Array, levels: Sequence[Array], confidence: float, bins: int
-) -> tuple[Array, Array]:
-    """Return bounds that hold the true copula at all levels at once, with this confidence.
-
-    The levels are among `bins` fixed ones a risk. Half of the chance of failure goes to the
-    marginals and half to the orthants, upper ones included, so one confidence covers a band on
-    the cdf and a band on the survival function together.
-    """
-    size, risks = sample.shape
-    marginal_budget = np.log(4 * risks * bins / (1 - confidence)) / size
-    joint_budget = np.log(8 * float(bins) ** risks / (1 - confidence)) / size
-
-    def edge(end: float) -> Array:
-        whole = np.ceil if end else np.floor
-        seen = [_reach(u, end, lambda q, p: _divergence(q, p) <= marginal_budget) for u in levels]
-        # Whole observations widen the band by a hair, and leave few distinct counts to bisect.
-        counts = size * empirical_copula(sample, [whole(size * u) / size for u in seen])
-        distinct, place = np.unique(whole(counts.round(6)).clip(0, size), return_inverse=True)
-        return _reach(distinct / size, end, lambda p, q: _divergence(q, p) <= joint_budget)[place]
-
-    return edge(0.0), edge(1.0)
-
-
-def _divergence(share: Array, probability: Array) -> Array:
-    from scipy.special import rel_entr  # slow to load, and most checks need no SciPy
-
-    return rel_entr(share, probability) + rel_entr(1 - share, 1 - probability)
-
-
-def _reach(start: Array, end: float, is_near: Callable[[Array, Array], np.ndarray]) -> Array:
-    """Bisect for how far towards `end` a point stays near `start`, erring on the far side."""
-    near, far = start, np.full_like(start, end)
-    for _ in range(45):
-        middle = (near + far) / 2
-        inside = is_near(middle, start)
-        near, far = np.where(inside, middle, near), np.where(inside, far, middle)
-    return far
 
 
 def count_cells(
@@ -155,3 +243,23 @@ def count_cells(
     """Count the observations in each cell, given the class of each on every axis."""
     cells = np.ravel_multi_index(tuple(classes), shape)
     return np.bincount(cells, weights, minlength=np.prod(shape)).reshape(shape).astype(float)
+
+
+def confidence_band(
+    sample: Array, levels: Sequence[Array], confidence: float, bins: int, among: int | None = None
+) -> tuple[Array, Array]:
+    """Return bounds that hold the true copula at all levels at once, with this confidence.
+
+    The levels are among `bins` fixed ones for each risk. If the sample is one pair `among` more
+    columns, the confidence is that of all their pairs together.
+    """
+    size, count = sample.shape
+    orthants = float(bins) ** count * (comb(among, 2) if among else 1)
+    chernoff = Chernoff(size, (among or count) * bins, orthants, confidence)
+    floor, ceiling = (
+        chernoff.limit(
+            empirical_copula(sample, [chernoff.seen_levels(u, end) for u in levels]), end
+        )
+        for end in (0.0, 1.0)
+    )
+    return floor, ceiling

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
+from math import ceil, floor
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,11 @@ from cvarlib.copulas import archimedean, basic
 from cvarlib.copulas.family import Family
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
+from cvarlib_portfolio.dependence.copulas import mirror
 from cvarlib_portfolio.dependence.copulas.protocol import Copula, Pair
+
+# A matrix whose least eigenvalue is above minus this is a correlation matrix, but for rounding.
+EIGENVALUE_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +45,23 @@ class Parametric:
     def margin(self, pair: Pair, count: int) -> Copula:
         return self
 
+    def is_same(self, other: object) -> bool:
+        """Whether `other` is this copula, but for how another machine rounds a parameter."""
+        if not isinstance(other, Parametric) or other.name != self.name:
+            return False
+        return len(self.parameters) == len(other.parameters) and all(
+            np.shape(mine) == np.shape(theirs) and np.allclose(mine, theirs, rtol=1e-12, atol=0)
+            for mine, theirs in zip(self.parameters, other.parameters, strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        # Kept, since a matrix is slow to hash. The name's hash would not survive pickling.
+        return hash(self.parameters)
+
     def __repr__(self) -> str:
         return repr(self._family)
 
@@ -56,6 +78,31 @@ class Archimedean(Parametric):
         return self.parameters[0]
 
 
+class Mirrored(Parametric):
+    """The copula of 1 - U, where U has the Archimedean copula `base`. The tails change places."""
+
+    @cached_property
+    def base(self) -> Archimedean:
+        return Archimedean(self.name.removeprefix("mirrored_"), self.parameters)
+
+    @property
+    def theta(self) -> float:
+        return self.base.theta
+
+    @property
+    def is_positive(self) -> bool:
+        return self.base.is_positive
+
+    def __call__(self, u: ArrayLike) -> Array:
+        return mirror.at_points(self.base, np.asarray(u, dtype=float))
+
+    def on_grid(self, levels: Sequence[Array]) -> Array:
+        return mirror.on_grid(self.base, levels)
+
+    def __repr__(self) -> str:
+        return f"mirrored_{self.base!r}"
+
+
 class Groups(Parametric):
     """Independent groups of comonotone risks. Each parameter lists one group's risks."""
 
@@ -66,15 +113,18 @@ class Groups(Parametric):
         return basic.groups(*self.parameters)
 
     def margin(self, pair: Pair, count: int) -> Copula:
-        is_one_group = any(pair[0] in group and pair[1] in group for group in self.parameters)
+        is_one_group = self.group_of[pair[0]] == self.group_of[pair[1]]
         return comonotone(2) if is_one_group else independence(2)
+
+    @cached_property
+    def group_of(self) -> list[int]:
+        """The number of each risk's group."""
+        numbers = {risk: at for at, group in enumerate(self.parameters) for risk in group}
+        return [numbers[risk] for risk in range(len(numbers))]
 
     def correlations(self, count: int) -> Array:
         """Return the matrix of the Gaussian copula that this is, shape (count, count)."""
-        group_of = np.zeros(count)
-        for number, members in enumerate(self.parameters):
-            group_of[list(members)] = number
-        return 1.0 * np.equal.outer(group_of, group_of)
+        return 1.0 * np.equal.outer(self.group_of, self.group_of)
 
 
 class Elliptical(Parametric):
@@ -97,13 +147,34 @@ class Elliptical(Parametric):
 
     def correlations(self, count: int) -> Array:
         """Return the matrix, shape (count, count)."""
-        return np.where(np.eye(count), 1, np.array(self.parameters[0]))
+        return np.where(np.eye(count), 1, self._rho)
+
+    @cached_property
+    def _rho(self) -> Array:
+        return np.array(self.parameters[0])
+
+    def least_eigenvalue(self, count: int) -> float:
+        if (rho := self.common_correlation) is not None:
+            return min(1 - rho, 1 + (count - 1) * rho)
+        return self._least_of_matrix
+
+    @cached_property
+    def _least_of_matrix(self) -> float:
+        return float(np.linalg.eigvalsh(self._rho)[0])
 
     def margin(self, pair: Pair, count: int) -> Copula:
-        if self.common_correlation is not None or count == 2:
+        return self if count == 2 else self.rounded_margin(pair, 0.0, is_down=True)
+
+    def rounded_margin(self, pair: Pair, step: float, *, is_down: bool) -> Copula:
+        """Return a pair's copula, with a matrix's entry rounded to a multiple of `step`, if any."""
+        if self.common_correlation is not None:
             return self
-        rho = float(np.clip(self.parameters[0][pair[0]][pair[1]], -1, 1))
-        return Elliptical(self.name, (((1, rho), (rho, 1)), *self.parameters[1:]))
+        rho = self.parameters[0][pair[0]][pair[1]]
+        if step:
+            # An entry such as 0.15 is a multiple of 0.01, whatever its quotient's last digit.
+            nearest = round(round(rho / step) * step, 12)
+            rho = rho if nearest == rho else (floor if is_down else ceil)(rho / step) * step
+        return elliptical_pair(rho, self.df)
 
 
 class Countermonotone(Parametric):
@@ -126,11 +197,13 @@ COUNTERMONOTONE = Countermonotone("countermonotone", ())
 CLASSES: dict[str, type[Parametric]] = {
     **dict.fromkeys(["clayton", "gumbel", "frank"], Archimedean),
     **dict.fromkeys(["gaussian", "student"], Elliptical),
+    **dict.fromkeys(["mirrored_clayton", "mirrored_gumbel"], Mirrored),
     "groups": Groups,
     "countermonotone": Countermonotone,
 }
 # The parameters at which a family is independence.
 NEUTRAL = {"clayton": (0,), "frank": (0,), "gumbel": (1,), "gaussian": (0,)}
+NEUTRAL |= {"mirrored_clayton": (0,), "mirrored_gumbel": (1,)}
 
 
 @cache
@@ -141,6 +214,70 @@ def independence(count: int) -> Groups:
 @cache
 def comonotone(count: int) -> Groups:
     return Groups("groups", (tuple(range(count)),))
+
+
+@lru_cache(maxsize=4096)
+def elliptical_pair(rho: float, df: float | None) -> Parametric:
+    """Return the Gaussian copula of two risks, or with `df` the t copula, in its simplest form."""
+    if abs(rho) >= 1:
+        return comonotone(2) if rho > 0 else COUNTERMONOTONE
+    if df is not None:
+        return Elliptical("student", (((1, rho), (rho, 1)), df))
+    return Elliptical("gaussian", (((1, rho), (rho, 1)),)) if rho else independence(2)
+
+
+def mirrored_clayton(theta: float | None = None, *, tau: float | None = None) -> Mirrored:
+    """Return the copula of 1 - U, where U has Clayton's: large losses come together.
+
+    For two risks it is u + v - 1 + C(1 - u, 1 - v). It maps shape (..., n) to (...).
+
+    >>> round(float(mirrored_clayton(1)([0.75, 0.75])), 6)
+    0.642857
+    """
+    return Mirrored("mirrored_clayton", archimedean.clayton(theta, tau=tau).parameters)
+
+
+def mirrored_gumbel(theta: float | None = None, *, tau: float | None = None) -> Mirrored:
+    """Return the copula of 1 - U, where U has Gumbel's: small losses come together.
+
+    For two risks it is u + v - 1 + C(1 - u, 1 - v). It maps shape (..., n) to (...).
+
+    >>> mirrored_gumbel(tau=0.5)
+    mirrored_gumbel(theta=2)
+    """
+    return Mirrored("mirrored_gumbel", archimedean.gumbel(theta, tau=tau).parameters)
+
+
+def is_law(copula: Copula, count: int) -> bool:
+    """Whether `count` risks can have this copula. A bound on pairs need not be such a one."""
+    if isinstance(copula, Elliptical):
+        return copula.least_eigenvalue(count) >= -EIGENVALUE_ROUNDING
+    if isinstance(copula, Archimedean | Countermonotone):
+        return count <= 2 or copula.is_positive
+    return copula.is_copula
+
+
+def has_cdf(copula: Copula, count: int) -> bool:
+    """Whether the copula's `on_grid` works for `count` risks. Its margins' always does."""
+    if not isinstance(copula, Elliptical) or count <= 2:
+        return not isinstance(copula, Parametric) or is_law(copula, count)
+    from cvarlib.copulas.elliptical import LEAST_EIGENVALUE, MAX_MATRIX_RISKS
+
+    if copula.common_correlation is not None and copula.common_correlation >= 0:
+        return True
+    return count <= MAX_MATRIX_RISKS and copula.least_eigenvalue(count) >= LEAST_EIGENVALUE
+
+
+def label(copula: Copula, names: Sequence[str] = ()) -> str:
+    """Return a copula in words. Only groups need the risks' names."""
+    if not isinstance(copula, Groups):
+        return repr(copula)
+    if all(len(group) == 1 for group in copula.parameters):
+        return "independence"
+    if len(copula.parameters) == 1:
+        return "comonotone"
+    groups = (" + ".join(names[risk] for risk in group) for group in copula.parameters)
+    return f"groups({' / '.join(groups)})" if names else repr(copula)
 
 
 def parametric(name: str, parameters: tuple) -> Parametric:

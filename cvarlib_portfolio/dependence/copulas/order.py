@@ -5,6 +5,7 @@ from cvarlib_portfolio.dependence.copulas.families import (
     Archimedean,
     Elliptical,
     Groups,
+    Mirrored,
     comonotone,
     independence,
 )
@@ -25,6 +26,8 @@ def is_below(first: Copula, second: Copula, count: int) -> bool:
             return first.theta < 0 and second == independence(count)
         case Archimedean(), Archimedean():
             return first.name == second.name and first.theta <= second.theta
+        case Mirrored(), Mirrored():
+            return is_below(first.base, second.base, count)
         case Elliptical() | Groups(), Elliptical() | Groups():
             is_lower = (first.correlations(count) <= second.correlations(count)).all()
             return first.df == second.df and bool(is_lower)

@@ -1,14 +1,17 @@
 """A copula that a user wrote, of which nothing is known but its values."""
 
+import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
+from typing import Any
 
 import numpy as np
 
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import CopulaFunction, on_grid
+from cvarlib.core.limits import MOST_NOISE, CopulaFunction, on_grid
+from cvarlib.core.tightening import FAINT_NOISE
 from cvarlib_portfolio.dependence.copulas.protocol import Copula, Pair
 
 
@@ -51,6 +54,23 @@ class UserCopula:
         if self.is_recording:
             self.values[key] = values.copy()
         return values
+
+    def is_same(self, other: object) -> bool:
+        """Whether the two have kept values on some grid in common, and agree on each such grid."""
+        if not isinstance(other, UserCopula):
+            return False
+        shared = self.values.keys() & other.values.keys()
+        tolerance = MOST_NOISE if self.is_noisy or other.is_noisy else FAINT_NOISE
+        apart = (np.abs(self.values[key] - other.values[key]).max() for key in shared)
+        return self is other or max(apart, default=np.inf) <= tolerance
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A function that cannot be pickled, such as a lambda, leaves only its kept values."""
+        try:
+            pickle.dumps(self.function)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"function": None}
+        return vars(self)
 
     def __repr__(self) -> str:
         return self.label

@@ -9,8 +9,8 @@ from cvarlib.core import grid
 from cvarlib.core.checks import check_choice
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import BandEdge
-from cvarlib_portfolio.dependence.assumption import Join
+from cvarlib.core.limits import BandEdge, BoundSide
+from cvarlib_portfolio.dependence.assumption import Join, tree_label
 from cvarlib_portfolio.dependence.consistency import LEVELS
 from cvarlib_portfolio.dependence.contradictions import check_pair
 from cvarlib_portfolio.dependence.copulas import families, order
@@ -61,7 +61,7 @@ def build_tree(
         stated = notation.flatten(nested, names, others["lower"], others["upper"])
     joins = _joins(stated, names)
     warnings = [*_unsharp(joins), *_against_data(risks, joins)]
-    return Tree(joins, _label(joins), notes, warnings, yaml)
+    return Tree(joins, tree_label(joins), notes, warnings, yaml)
 
 
 def _fitted(risks: Risks, family: str, confidence: float) -> list[Stated]:
@@ -98,10 +98,10 @@ def _joins(stated: Sequence[Stated], names: Sequence[str]) -> tuple[Join, ...]:
 def _copula(statement: Statement, default: Copula) -> Copula:
     if statement is None:
         return default
-    copula, _ = parse(statement, ["left", "right"])
+    copula = parse(statement, ["left", "right"])
     if copula is None or isinstance(copula, BandEdge):
         raise ValueError("a join's bounds are copulas; for bounds from the data, use tree 'auto'")
-    known, noise = inspected(copula, 2, "lower")
+    known, noise = inspected(copula, 2, BoundSide.LOWER)
     if noise or not known.is_copula:
         found = f" (it has numerical noise of {noise:.2g})" if noise else ""
         raise ValueError(f"{known} is not exactly a copula of two risks{found}")
@@ -115,28 +115,10 @@ def _refuse_crossing(floor: Copula, ceiling: Copula) -> None:
     point = np.unravel_index((low - high).argmax(), low.shape)
     if low[point] - high[point] > 64 * grid.EPSILON:
         raise InfeasibleError(
-            f"its floor {_text(floor)} lies above its ceiling {_text(ceiling)}, by "
+            f"its floor {families.label(floor)} lies above its ceiling {families.label(ceiling)}, by "
             f"{low[point] - high[point]:.2g} at the levels "
             f"{LEVELS[point[0]]:.6g} and {LEVELS[point[1]]:.6g}"
         )
-
-
-def _text(copula: Copula) -> str:
-    plain: dict[Copula, str] = {
-        families.independence(2): "independence",
-        families.comonotone(2): "comonotone",
-    }
-    return plain.get(copula, repr(copula))
-
-
-def _label(joins: Sequence[Join]) -> str:
-    ends = {(_text(join.floor), _text(join.ceiling)) for join in joins}
-    each = (
-        "each from {} to {}".format(*ends.pop())
-        if len(ends) == 1
-        else "each between its own two copulas"
-    )
-    return f"a tree of {len(joins)} join{'s' * (len(joins) > 1)}, {each}"
 
 
 def _unsharp(joins: Sequence[Join]) -> Iterator[str]:

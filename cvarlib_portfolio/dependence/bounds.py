@@ -1,0 +1,143 @@
+"""One bound on the joint cdf or survival function, and what it says of two risks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from cvarlib.core import grid
+from cvarlib.core.grid import Array
+from cvarlib.core.limits import BoundSide
+from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.dependence.copulas.empirical import Band, Empirical
+from cvarlib_portfolio.dependence.copulas.protocol import Copula, Pair
+
+
+@dataclass(frozen=True)
+class CdfBound:
+    """A copula's cdf or survival function, moved outwards by `width`.
+
+    Around an `Empirical` centre a `confidence` may take the place of the width. With `pairs`,
+    only the events that concern two risks are bounded.
+    """
+
+    side: BoundSide
+    centre: Copula
+    width: float = 0.0
+    confidence: float | None = None
+    pairs: bool = False
+
+    @property
+    def is_floor(self) -> bool:
+        return self.side.is_floor
+
+    @property
+    def is_survival(self) -> bool:
+        return self.side.is_survival
+
+    @property
+    def is_copula(self) -> bool:
+        """Whether the bound is itself a law, or with `pairs`, a law for each pair."""
+        return self.centre.is_copula and not (self.width or isinstance(self.centre, Empirical))
+
+    def fits_grid(self, count: int) -> bool:
+        """Whether `on_grid` can be computed for `count` risks."""
+        return self.pairs or families.has_cdf(self.centre, count)
+
+    def relaxed(self, count: int) -> "CdfBound":
+        """Return this bound if it fits a grid, and else what it implies for the pairs."""
+        return self if self.fits_grid(count) else replace(self, pairs=True)
+
+    def band(self, pair: Pair | None = None) -> Band:
+        """Return the band around the data: for all risks, or for one pair."""
+        if not isinstance(self.centre, Empirical):
+            raise TypeError(f"{self.centre} has no band at fixed levels")
+        kind = self.is_survival, self.width, self.confidence
+        if pair is None:
+            return self.centre.band(*kind)
+        return self.centre.pair_band(pair, *kind) if self.pairs else self.band().face(pair)
+
+    def on_grid(self, levels: Sequence[Array]) -> Array:
+        """Return the bound as `Problem` takes it, for risks with these cumulative weights."""
+        if self.pairs:
+            return self._on_faces(levels)
+        if isinstance(self.centre, Empirical):
+            return self.band().on_grid(levels, is_floor=self.is_floor)
+        values = self.centre.on_grid(levels)
+        if self.is_survival:
+            values = grid.survival(grid.difference(values))
+        return values - self.width if self.is_floor else values + self.width
+
+    def _on_faces(self, levels: Sequence[Array]) -> Array:
+        count, faces = len(levels), {}
+        for pair in combinations(range(count), 2):
+            two = [levels[risk] for risk in pair]
+            if isinstance(self.centre, Empirical):
+                faces[pair] = self.band(pair).on_grid(two, is_floor=self.is_floor)
+            else:
+                margin = self.centre.margin(pair, count)
+                faces[pair] = CdfBound(self.side, margin, self.width).on_grid(two)
+        return from_faces(faces, tuple(map(len, levels)), self.side)
+
+    def for_pair(self, pair: Pair, count: int, step: float = 0.0) -> "PairBound":
+        """Return what this bound says of two risks. See `Assumption.pair_bounds`."""
+        if isinstance(self.centre, Empirical):
+            return PairBound(self, pair)
+        if isinstance(self.centre, families.Elliptical):
+            margin = self.centre.rounded_margin(pair, step, is_down=self.is_floor)
+        else:
+            margin = self.centre.margin(pair, count)
+        # Of two risks, a copula's cdf and its survival function say the same.
+        on_cdf = BoundSide.LOWER if self.is_floor else BoundSide.UPPER
+        return PairBound(CdfBound(on_cdf if margin.is_copula else self.side, margin, self.width))
+
+    def label(self, names: Sequence[str]) -> str:
+        """Return the bound's right-hand side in words, such as "independence - 0.02"."""
+        if self.confidence is not None:
+            return f"the data's {100 * self.confidence:g}% confidence limit"
+        is_data = isinstance(self.centre, Empirical)
+        text = "the data's" if is_data else families.label(self.centre, names)
+        moved = f" {'-' if self.is_floor else '+'} {self.width:g}"
+        return text + moved * bool(self.width or is_data)
+
+
+@dataclass(frozen=True)
+class PairBound:
+    """A floor or ceiling on the cdf of two risks: a `bound` on two, or on the data's `pair`."""
+
+    bound: CdfBound
+    pair: Pair | None = None
+
+    @property
+    def copula(self) -> Copula | None:
+        """The copula of two risks that this bound is, if it is one."""
+        return self.bound.centre if self.bound.is_copula else None
+
+    def on_grid(self, levels: Sequence[Array]) -> Array:
+        """Return the bound on P(U <= u, V <= v) for any two arrays of levels."""
+        bound, (u, v) = self.bound, levels
+        if self.pair is not None:
+            own = [1 - u, 1 - v] if bound.is_survival else levels
+            values = bound.band(self.pair).envelope(own, is_floor=bound.is_floor)
+        elif bound.is_survival:
+            cdf = bound.centre.on_grid([np.r_[u, 1], np.r_[v, 1]])
+            values = cdf[-1, -1] - cdf[:-1, -1:] - cdf[-1:, :-1] + cdf[:-1, :-1]
+            values += -bound.width if bound.is_floor else bound.width
+        else:
+            values = bound.on_grid(levels)
+        if bound.is_survival:
+            values = values + (np.add.outer(u, v) - 1)
+        least, most = grid.frechet(levels)
+        return np.maximum(values, least) if bound.is_floor else np.minimum(values, most)
+
+
+def from_faces(faces: dict[Pair, Array], shape: tuple[int, ...], side: BoundSide) -> Array:
+    """Return a bound on a grid that says nothing but on its faces with two free axes."""
+    values = np.full(shape, 0.0 if side.is_floor else 1.0)
+    tighter = np.maximum if side.is_floor else np.minimum
+    certain = 0 if side.is_survival else -1  # the index at which a risk is left unconstrained
+    for pair, face in faces.items():
+        place = tuple(slice(None) if axis in pair else certain for axis in range(len(shape)))
+        values[place] = tighter(values[place], face)
+    return values
