@@ -1,9 +1,8 @@
-"""Find where joint observations contradict an assumption. The test is in docs/your-data.md."""
+"""Find where joint observations contradict an assumption. The test is in docs/dependence.md."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Any, NamedTuple
-from warnings import catch_warnings
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import binom, rankdata
@@ -12,30 +11,39 @@ from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
-from cvarlib_portfolio.dependence.copulas.empirical import count_cells
+from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound
+from cvarlib_portfolio.dependence.copulas.empirical import Empirical, count_cells
+from cvarlib_portfolio.dependence.copulas.families import Elliptical, Groups
 from cvarlib_portfolio.risks.binning import DEFAULT_ATOMS, tail_edges
 from cvarlib_portfolio.risks.given import Risks
 
 FALSE_ALARM = 0.05
 MAX_PLACES = 5
+# More bins would leave each too few observations, and add tests to correct for.
 CHECKED_BINS = 12
 FEW_OBSERVATIONS = 10
+# Enough rows to tell which pairs agree least and most.
+RANKED_ROWS = 5000
 
 
 def data_warnings(
-    risks: Risks, limits: dict[str, Any], atoms: int | None, alpha: float
+    risks: Risks, assumption: Assumption, atoms: int | None, alpha: float
 ) -> list[str]:
-    """Say where the observations break `limits`, and whether they are too few for `alpha`."""
+    """Say where the observations break the assumption, and whether they are too few for `alpha`."""
     if risks.observed is None or risks.observed.weights is not None:
         return []
     sample, warnings = risks.observed.sample, []
-    if limits and (count := sample.shape[1]) in DEFAULT_ATOMS:
+    bounds = [
+        edge
+        for edge in (assumption.binding if assumption else ())
+        if not isinstance(edge.centre, Empirical)
+    ]
+    count = sample.shape[1]
+    if bounds and count in DEFAULT_ATOMS and assumption.fits_grid and not assumption.pairs:
         edges = tail_edges(min(atoms or DEFAULT_ATOMS[count], CHECKED_BINS), [alpha])
-        marginals, counts = coarsen(sample, edges)
-        with catch_warnings(action="ignore"):  # of a copula's noise, which has been reported
-            warnings += contradictions(Problem(marginals, **limits), counts, risks.names)
-    elif limits:
-        warnings += _in_pairs(sample, limits, risks.names)
+        warnings += contradictions(*_problem(sample, edges, bounds), risks.names)
+    elif bounds:
+        warnings += _in_pairs(sample, bounds, risks.names)
     if (beyond := len(sample) * (1 - alpha)) < FEW_OBSERVATIONS - 1e-9:
         warnings.append(
             f"Only {beyond:.3g} of the {len(sample):,} observations lie beyond alpha = "
@@ -44,35 +52,38 @@ def data_warnings(
     return warnings
 
 
-def _in_pairs(sample: Array, limits: dict[str, Any], names: Sequence[str]) -> list[str]:
-    """No grid holds many risks, so test the pairs whose ranks agree least and most."""
-    count, some = len(names), sample[:: len(sample) // 5000 + 1]
-    ranks = rankdata(some, axis=0) - (len(some) + 1) / 2
-    pairs = np.transpose(np.triu_indices(count, 1))
-    ranked = pairs[np.argsort((ranks.T @ ranks)[*pairs.T])]
+def _in_pairs(sample: Array, bounds: Sequence[CdfBound], names: Sequence[str]) -> list[str]:
+    """Test the pairs whose ranks agree least and most, beside what a matrix expects of them."""
+    count, some = len(names), sample[:: len(sample) // RANKED_ROWS + 1]
+    ranks = (rankdata(some, axis=0) - (len(some) + 1) / 2) * 12**0.5 / len(some)
+    agreement = ranks.T @ ranks / len(some)  # Spearman's rho, which is close to a Gaussian's rho
+    pairs = list(combinations(range(count), 2))
+    suspects = []
+    for bound in bounds:
+        has_matrix = isinstance(bound.centre, Elliptical | Groups)
+        expected = bound.centre.correlations(count) if has_matrix else 0  # type: ignore[attr-defined]
+        excess = (agreement - expected)[np.triu_indices(count, 1)]
+        suspects += np.argsort(excess if bound.is_floor else -excess)[:MAX_PLACES].tolist()
     found = []
-    for pair in np.r_[ranked[:MAX_PLACES], ranked[-MAX_PLACES:]]:
-        margins = {side: partial(_on_pair, limit, pair, count) for side, limit in limits.items()}
-        found += check_pair(
-            sample[:, pair], margins, [names[at] for at in pair], "the assumption", len(pairs)
-        )
+    for pair in (pairs[at] for at in dict.fromkeys(suspects)):
+        margins = [CdfBound(b.side, b.centre.margin(pair, count), b.width) for b in bounds]
+        two = [names[at] for at in pair]
+        found += check_pair(sample[:, pair], margins, two, "the assumption", len(pairs))
     return found[:MAX_PLACES]
 
 
-def _on_pair(copula: Any, pair: np.ndarray, count: int, u: Array) -> Array:
-    points = np.ones((len(u), count))
-    points[:, pair] = u
-    return copula(points)
-
-
 def check_pair(
-    sample: Array, limits: dict[str, Any], names: Sequence[str], what: str, tests: int
+    sample: Array, bounds: Sequence[CdfBound], names: Sequence[str], what: str, tests: int
 ) -> list[str]:
     """Test two columns against some bounds, as one of so many `tests`."""
-    marginals, counts = coarsen(sample, tail_edges(CHECKED_BINS, [0.95]))
-    return contradictions(Problem(marginals, **limits), counts, names, what, FALSE_ALARM / tests)[
-        :1
-    ]
+    problem, counts = _problem(sample, tail_edges(CHECKED_BINS, [0.95]), bounds)
+    return contradictions(problem, counts, names, what, FALSE_ALARM / tests)[:1]
+
+
+def _problem(sample: Array, edges: Array, bounds: Sequence[CdfBound]) -> tuple[Problem, Array]:
+    marginals, counts = coarsen(sample, edges)
+    levels = [grid.levels(risk.weights) for risk in marginals]
+    return Problem(marginals, **{b.side: b.on_grid(levels).clip(0, 1) for b in bounds}), counts
 
 
 def coarsen(sample: Array, edges: Array) -> tuple[list[Marginal], Array]:

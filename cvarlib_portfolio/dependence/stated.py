@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
-from cvarlib.copulas import basic
 from cvarlib.core.limits import BandEdge, BoundSide, CopulaFunction
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
@@ -121,12 +121,8 @@ class Dependence:
     def __str__(self) -> str:
         return self.assumption(Empirical(np.zeros((1, 1))), []).label(self._names)
 
-    def copula_limits(self) -> dict[str, Any]:
-        return {
-            side: copula if width is None else basic.band(copula, width)[not side.is_floor]
-            for side, (copula, width) in self.edges.items()
-            if copula is not None
-        }
+    def copula_limits(self) -> Assumption:
+        return self.assumption(Empirical(np.zeros((1, 1))), [])
 
     def assumption(self, observed: Empirical | None, warnings: list[str]) -> Assumption:
         return read_assumption(
@@ -134,4 +130,7 @@ class Dependence:
         )
 
     def problem(self, marginals: Sequence[Marginal], observed: Any, bins: int) -> Problem:
-        return grid_problem(self.assumption(observed, []), marginals, bins)
+        assumption = self.assumption(observed, told := list[str]())
+        for text in told:
+            warn(text, stacklevel=2)
+        return grid_problem(assumption, marginals, bins)

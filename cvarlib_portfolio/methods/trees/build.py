@@ -10,7 +10,7 @@ from cvarlib.core.checks import check_choice
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import BandEdge, BoundSide
-from cvarlib_portfolio.dependence.assumption import Join, tree_label
+from cvarlib_portfolio.dependence.assumption import CdfBound, Join, tree_label
 from cvarlib_portfolio.dependence.consistency import LEVELS
 from cvarlib_portfolio.dependence.contradictions import check_pair
 from cvarlib_portfolio.dependence.copulas import families, order
@@ -115,7 +115,8 @@ def _refuse_crossing(floor: Copula, ceiling: Copula) -> None:
     point = np.unravel_index((low - high).argmax(), low.shape)
     if low[point] - high[point] > 64 * grid.EPSILON:
         raise InfeasibleError(
-            f"its floor {families.label(floor)} lies above its ceiling {families.label(ceiling)}, by "
+            f"its floor {families.label(floor)} lies above its ceiling "
+            f"{families.label(ceiling)}, by "
             f"{low[point] - high[point]:.2g} at the levels "
             f"{LEVELS[point[0]]:.6g} and {LEVELS[point[1]]:.6g}"
         )
@@ -147,7 +148,7 @@ def _against_data(risks: Risks, joins: Sequence[Join]) -> list[str]:
     for at, join in enumerate(joins, len(totals)):
         pair = np.c_[totals.pop(join.left), totals.pop(join.right)]
         totals[at] = pair.sum(axis=1)
-        limits = {"lower": join.floor, "upper": join.ceiling}
+        limits = [CdfBound(BoundSide.LOWER, join.floor), CdfBound(BoundSide.UPPER, join.ceiling)]
         parts = [labels[join.left], labels[join.right]]
         found += check_pair(pair, limits, parts, f"the join {join.name!r}", len(joins))
     more = [f"The data contradict {len(found) - LISTED} more joins."] if len(found) > LISTED else []
