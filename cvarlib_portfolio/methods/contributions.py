@@ -14,7 +14,15 @@ from cvarlib_portfolio.methods.checkerboard.check.partition import Partition
 from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.methods.common.nodes import cuts_at, lay_nodes
 from cvarlib_portfolio.methods.marginals.check import Rearrangement, equal_bins
-from cvarlib_portfolio.methods.named.check import NamedLaw, on_bins, steps_of, tail_event
+from cvarlib_portfolio.methods.named.attribution import parts_given_factor
+from cvarlib_portfolio.methods.named.check import (
+    FactorLaw,
+    HalfSpaceLaw,
+    NamedLaw,
+    on_bins,
+    steps_of,
+    tail_event,
+)
 from cvarlib_portfolio.methods.trees.attribution import parts_in_a_tree
 from cvarlib_portfolio.methods.trees.check import Extremes, extreme_steps
 
@@ -46,9 +54,16 @@ def _rough_parts(bound: TrueBound, own: Array) -> Array:
         )
     if isinstance(law, Extremes):
         return parts_in_a_tree(risks, extreme_steps(setting.joins, bound.side), alpha)
-    if not isinstance(law, NamedLaw):
-        return unknown
-    copula = law.copula
+    if isinstance(law, FactorLaw):
+        return parts_given_factor(law, risks, alpha)
+    if isinstance(law, HalfSpaceLaw):
+        return law.parts(risks, alpha)
+    return _under_a_copula(bound, law, own) if isinstance(law, NamedLaw) else unknown
+
+
+def _under_a_copula(bound: TrueBound, law: NamedLaw, own: Array) -> Array:
+    setting, copula, alpha = bound.setting, law.copula, bound.alpha
+    risks = setting.risks
     if copula == families.comonotone(len(risks)):
         return own
     if isinstance(copula, Empirical):
@@ -59,7 +74,7 @@ def _rough_parts(bound: TrueBound, own: Array) -> Array:
     if (steps := steps_of(copula, len(risks))) is not None:
         return parts_in_a_tree(risks, steps, alpha)
     if law.size == 1:
-        return unknown
+        return np.full(len(risks), np.nan)
     nodes = lay_nodes(risks, alpha, bound.value, law.size)
     cuts = [cuts_at(*pair) for pair in zip(risks, nodes, strict=True)]
     return on_a_grid(Partition(setting, cuts).means, on_bins(copula, risks, cuts).clip(0), alpha)

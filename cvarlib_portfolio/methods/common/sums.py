@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cvarlib.core import grid
+from cvarlib.core.clock import check_time
 from cvarlib.core.grid import EPSILON, Array
-from cvarlib.core.limits import check_time
 from cvarlib.core.measures import sorted_tail
 from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.protocol import Copula

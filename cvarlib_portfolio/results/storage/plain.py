@@ -17,7 +17,7 @@ from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.methods.common.trivial import Trivial, WithoutAssumption
 from cvarlib_portfolio.methods.marginals.check import Rearrangement, TailAllocation
-from cvarlib_portfolio.methods.named.check import NamedLaw, OnlyLaw
+from cvarlib_portfolio.methods.named.check import FactorLaw, HalfSpaceLaw, NamedLaw, OnlyLaw
 from cvarlib_portfolio.methods.pairs.check.disjoint import DisjointPairs
 from cvarlib_portfolio.methods.rounding.check.piecewise import Piecewise, Segment
 from cvarlib_portfolio.methods.rounding.check.rounded import OnNodes
@@ -39,6 +39,8 @@ KINDS: dict[str, type] = {
     "rows": Rearrangement,
     "named": NamedLaw,
     "pinned": OnlyLaw,
+    "factor": FactorLaw,
+    "half space": HalfSpaceLaw,
     "pairs": DisjointPairs,
     "on nodes": OnNodes,
     "piece": Segment,

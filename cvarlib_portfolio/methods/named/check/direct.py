@@ -1,16 +1,13 @@
-"""The CVaR of the total under one named copula, and the proofs that rest on such a CVaR."""
+"""The CVaR of the total under any copula, from its values: join by join, or on a joint grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import fsum, prod
 
 import numpy as np
 
 from cvarlib.core import grid
-from cvarlib.core.errors import CertificateError
 from cvarlib.core.grid import EPSILON, Array
 from cvarlib.core.measures import sorted_tail
-from cvarlib.proofs.certificate import Side
 from cvarlib_portfolio.dependence.assumption import Assumption
 from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
@@ -20,7 +17,6 @@ from cvarlib_portfolio.methods.common.setting import MAX_CELLS, Attained, Settin
 from cvarlib_portfolio.methods.common.sums import (
     MAX_ATOMS,
     Atoms,
-    OnAtoms,
     Step,
     atoms_of,
     subtotals,
@@ -28,36 +24,8 @@ from cvarlib_portfolio.methods.common.sums import (
 from cvarlib_portfolio.methods.rounding.check.rounded import Rounding
 from cvarlib_portfolio.risks.cells import Risk
 
-# How many times a copula is evaluated on its grid, for each risk.
+# How many times a copula is evaluated on its grid, for each risk. Saved results depend on it.
 PARTS = 16
-
-
-@dataclass(frozen=True, eq=False)
-class NamedLaw(OnAtoms):
-    """The law with this `copula`, evaluated with `size` atoms or nodes for each risk."""
-
-    copula: Copula
-    size: int
-
-    def attains(self, setting: Setting, alpha: float, side: Side) -> Attained:
-        is_feasible = not setting.joins and self.copula in setting.assumption.laws
-        require(is_feasible, "the named law is not known to meet the assumption")
-        return cvar_under(self.copula, setting.risks, alpha, self.size, is_above=side == "lower")
-
-    def cdf(self, setting: Setting, levels: Sequence[Array]) -> Array:
-        return self.copula.on_grid(levels)
-
-
-@dataclass(frozen=True, eq=False)
-class OnlyLaw(OnAtoms):
-    """Floor and ceiling are one copula, so its CVaR is both bounds."""
-
-    size: int
-
-    def proves(self, setting: Setting, alpha: float, side: Side) -> float:
-        if (copula := setting.assumption.only_law) is None:
-            raise CertificateError("the bounds leave more than one law")
-        return cvar_under(copula, setting.risks, alpha, self.size, is_above=side == "upper").value
 
 
 def steps_of(copula: Copula, count: int) -> list[Step] | None:
