@@ -1,7 +1,8 @@
 """Add up subtotals two at a time, keeping each on a few hundred atoms.
 
-Fewer atoms must make a subtotal smaller, or else larger, in an order that the next join keeps.
-Under a positive copula the convex order does. Under any other, only the usual stochastic order.
+Thinning a subtotal must make it smaller, or else larger, in an order that the next join preserves.
+A positive copula preserves the convex order; any other, only the usual stochastic order. See
+docs/trees.md. Saved results are checked by repeating these sums, so the constants cannot change.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,14 +19,15 @@ from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.methods.common.setting import Attained
 from cvarlib_portfolio.risks.cells import Risk
 
-# Bin means and mean-preserving spreads; or everything rounded down, or up.
-Mode = Literal["small", "large", "down", "up"]
+# Each bin goes to its mean, or to its two ends with its mean kept; or is rounded down, or up.
+Mode = Literal["contracted", "spread", "down", "up"]
 Step = tuple[int, int, Copula]
 
+# With fewer atoms a bracket is too wide to be of use; with more, a join has over 4 million cells.
 FEWEST_ATOMS, MAX_ATOMS = 48, 2048
-# A join's cells go first into this many narrow bins for each atom.
+# A join's cells go first into this many narrow bins for each atom, which spares sorting them.
 NARROW = 16
-# They are made in strips of so many, which stay in the cache.
+# The cells are made so many at a time, which keeps them in the cache.
 STRIP = 30_000
 
 
@@ -45,6 +47,7 @@ class Atoms(NamedTuple):
     def cvar(self, alpha: float, *, is_above: bool) -> Attained:
         t, value = sorted_tail(self.values, self.weights, alpha)
         reach = self.values[-1] - self.values[0]
+        # `sorted_tail` may take a tail that is heavier by 1e-12, and its sum is rounded.
         slack = self.slack / (1 - alpha) + (2e-12 + EPSILON * len(self.values)) * reach
         return Attained(value + slack if is_above else value - slack, t)
 
@@ -88,8 +91,9 @@ def _strips(copula: Copula, first: Array, second: Array) -> Iterator[tuple[slice
 
 
 def _leaf(risk: Risk, alpha: float, size: int, mode: Mode) -> Atoms:
+    """Thin a risk. An unbounded cell has no end to move to, so it is cut off and charged."""
     slack = 0.0
-    if mode in ("large", "up"):
+    if mode in ("spread", "up"):
         risk, slack = risk.bounded()
     elif mode == "down":
         mirrored, slack = risk.mirrored().bounded()
@@ -136,8 +140,8 @@ def _thin(cells: Risk, alpha: float, size: int, mode: Mode) -> Atoms:
     cuts = np.arange(len(cells)) if len(cells) <= size else _cuts(cells, alpha, size, mode)
     mean, weights = cells.bins(cuts)
     low, high = cells.low[cuts], cells.high[np.r_[cuts[1:], len(cells)] - 1]
-    if mode != "large":
-        return Atoms({"small": mean, "down": low, "up": high}[mode], weights, cells.error)
+    if mode != "spread":
+        return Atoms({"contracted": mean, "down": low, "up": high}[mode], weights, cells.error)
     # Each bin spreads to its low end and the next bin's, so that neighbours share their atoms.
     nodes = np.r_[low, high[-1]]
     raised = weights * np.clip((mean - low) / np.maximum(np.diff(nodes), 1e-300), 0, 1)
@@ -149,14 +153,17 @@ def _cuts(cells: Risk, alpha: float, size: int, mode: Mode) -> np.ndarray:
     """Make bins narrow where they hold much mass, and where that mass matters to the tail."""
     above = np.cumsum(cells.weights[::-1])[::-1]
     distance = np.abs(cells.mean - cells.expectation)
+    # The power 1.3 favours the tail. It affects a bracket's width, and never its truth.
     matters = 1 / (above + 1 - alpha) ** 1.3 / (distance + distance @ cells.weights)
     widths = np.gradient(cells.mean)
-    is_convex = mode in ("small", "large")
+    is_convex = mode in ("contracted", "spread")
     worth = cells.weights * widths * matters
+    # A bin errs like its width squared in the convex order, and like its width when rounded.
     worth = np.cbrt(worth * widths) if is_convex else np.sqrt(worth)
-    # A cell that earns more than a bin of its own leaves the rest of its share to others.
+    # A cell cannot be split, so its share is capped at one bin. Three rounds settle the cap.
     for _ in range(3):
         worth = np.minimum(worth, worth.sum() / size)
-    # The odd offset keeps an even law off the ties, which machines might break differently.
+    # Equal cells would fall exactly on a bin's edge, which machines might round differently.
+    # An arbitrary offset moves them off it.
     bin_of = (size * (np.cumsum(worth) - worth / 2) / worth.sum() + 0.0137).astype(int)
     return np.flatnonzero(np.diff(bin_of, prepend=-1))

@@ -13,18 +13,19 @@ from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.common.sums import Atoms, Step, masses, subtotals
 from cvarlib_portfolio.risks.cells import Risk
 
-# The weight that the total's tail puts on a subtotal's levels up to each of some levels.
+# Levels u of a subtotal, and P(the subtotal is below level u | the total is in its tail).
 Spectrum = tuple[Array, Array]
 
 
 def parts_in_a_tree(risks: Sequence[Risk], steps: Sequence[Step], alpha: float) -> Array:
     """Return each risk's mean over the worst 1 - alpha of totals."""
-    nodes = subtotals(risks, steps, alpha, _atoms(len(risks)), "small")
+    nodes = subtotals(risks, steps, alpha, _atoms(len(risks)), "contracted")
     spectra = dict(_spectra(nodes, steps, alpha))
     return np.array([np.diff(spectra[at][1]) @ nodes[at].values for at in range(len(risks))])
 
 
 def _atoms(count: int) -> int:
+    """Return enough atoms for estimates, which sort every cell of each join."""
     return int(np.clip(600 / np.sqrt(count), 48, 200))
 
 
@@ -53,6 +54,8 @@ def _weigh(first: Atoms, second: Atoms, copula: Copula, spectrum: Spectrum) -> t
 
 @dataclass(frozen=True)
 class _Blend:
+    """The mixture that lies this `share` of the way from a join's floor to its ceiling."""
+
     join: Join
     share: float
 
@@ -75,7 +78,7 @@ def shares_of_range(setting: Setting, alpha: float) -> Array:
     count, rises = len(setting.risks), np.zeros(len(setting.joins))
     for point, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True):
         steps = [(join.left, join.right, _Blend(join, (point + 1) / 2)) for join in setting.joins]
-        nodes = subtotals(setting.risks, steps, alpha, _atoms(count) * 2 // 3, "small")
+        nodes = subtotals(setting.risks, steps, alpha, _atoms(count) * 2 // 3, "contracted")
         spectra = dict(_spectra(nodes, steps, alpha))
         for at, join in enumerate(setting.joins):
             parts, spectrum = (nodes[join.left], nodes[join.right]), spectra[count + at]

@@ -35,15 +35,16 @@ class Extremes(OnAtoms):
     def subtotals(
         self, setting: Setting, alpha: float, side: Side, *, is_above: bool
     ) -> list[Atoms]:
+        """Return a law above, or below, that of each risk and then of each join."""
         require(setting.joins and 2 <= self.size <= MAX_ATOMS, "this is for the joins of a tree")
         steps = extreme_steps(setting.joins, side)
         mode: Mode
         if self.rounded:
             mode = "up" if is_above else "down"
         elif is_above:
-            mode, steps = "large", [(*nodes, positive_above(copula)) for *nodes, copula in steps]  # type: ignore[misc]
+            mode, steps = "spread", [(a, b, positive_above(copula)) for a, b, copula in steps]
         else:
-            mode = "small"
+            mode = "contracted"
             require(all(copula.is_positive for *_, copula in steps), "a join is not positive")
         return subtotals(setting.risks, steps, alpha, self.size, mode)
 
@@ -52,6 +53,7 @@ class Extremes(OnAtoms):
 
 
 def extreme_steps(joins: Sequence[Join], side: Side) -> list[Step]:
+    """Return the tree with every join at its floor for the lower side, or else at its ceiling."""
     return [(j.left, j.right, j.floor if side == "lower" else j.ceiling) for j in joins]
 
 

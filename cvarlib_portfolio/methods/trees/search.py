@@ -3,16 +3,24 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from cvarlib.proofs.certificate import Side
 from cvarlib_portfolio.methods.common.incumbent import Incumbent
+from cvarlib_portfolio.methods.common.setting import Attained, Setting
 from cvarlib_portfolio.methods.common.sums import MAX_ATOMS
 from cvarlib_portfolio.methods.trees.check import Extremes, extreme_steps
 
+# Enough for a first bracket, and cheap enough to run whatever the time limit.
 FIRST_ATOMS = 64
-# In cells of all joins together: the most that is tried unasked, for a fine gap.
+# With no rtol, the most cells of all joins together: a few seconds for each pass.
 CHEAP = 60_000_000
+
+# The finest pass so far, with its size, for each alpha, side and direction. The table of subtotals
+# reads them again. `verify` never looks here.
+_passes: WeakKeyDictionary[Setting, dict[tuple, tuple[int, list[Attained]]]] = WeakKeyDictionary()
 
 
 def first_ends(best: Incumbent) -> None:
@@ -28,6 +36,7 @@ def refine(best: Incumbent) -> None:
         return
     aim = best.rtol or best.fine
     while size < most and not best.is_within(best.fine):
+        # Aim 12% past the forecast, so that one more pass is seldom needed.
         size = int(min(size * np.clip(1.12 * np.sqrt(best.gap / aim), 1.2, 12), most))
         _offer(best, size)
 
@@ -36,13 +45,37 @@ def is_sharp(best: Incumbent) -> bool:
     return all(copula.is_positive for *_, copula in extreme_steps(best.setting.joins, best.side))
 
 
+def subtotal_cvars(
+    setting: Setting, alpha: float, side: Side, size: int, *, is_above: bool
+) -> list[Attained]:
+    """Return a number above, or below, the CVaR of each node, from at least `size` atoms."""
+    passes = _passes.setdefault(setting, {})
+    if passes.get(key := (alpha, side, is_above), (0,))[0] < size:
+        nodes = Extremes(size).subtotals(setting, alpha, side, is_above=is_above)
+        passes[key] = size, [node.cvar(alpha, is_above=is_above) for node in nodes]
+    return passes[key][1]
+
+
 def _offer(best: Incumbent, size: int) -> None:
-    # One changes the law and the other the proof, so they can run side by side.
+    terms, is_lower = (best.setting, best.alpha, best.side), best.side == "lower"
+    if not is_sharp(best):
+        best.offer_law(Extremes(size, rounded=True))
+        raised, end = _total(*terms, size, is_above=True)
+        if is_lower:
+            best.offer_law(raised, end)
+        else:
+            best.offer_proof(raised, end.value)
+        return
+    # The two ends need one pass each, and the passes run side by side.
     with ThreadPoolExecutor(1) as pool:
-        law = Extremes(size, rounded=not is_sharp(best))
-        offered = pool.submit(copy_context().run, partial(best.offer_law, law))
-        if is_sharp(best) or best.side == "upper":
-            best.offer_proof(Extremes(size))
-        offered.result()
-    if best.side == "lower" and not is_sharp(best):
-        best.offer_law(Extremes(size))
+        attained = pool.submit(copy_context().run, partial(_total, *terms, size, is_above=is_lower))
+        proof, proved = _total(*terms, size, is_above=not is_lower)
+        best.offer_proof(proof, proved.value)
+        best.offer_law(*attained.result())
+
+
+def _total(
+    setting: Setting, alpha: float, side: Side, size: int, *, is_above: bool
+) -> tuple[Extremes, Attained]:
+    end = subtotal_cvars(setting, alpha, side, size, is_above=is_above)[-1]
+    return Extremes(_passes[setting][alpha, side, is_above][0]), end

@@ -5,14 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from cvarlib.proofs.certificate import Side
 from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.common.sums import subtotals
 from cvarlib_portfolio.methods.marginals.search.allocation import best_allocation
 from cvarlib_portfolio.methods.trees.attribution import shares_of_range
-from cvarlib_portfolio.methods.trees.check import extreme_steps, positive_above
+from cvarlib_portfolio.methods.trees.check import extreme_steps
+from cvarlib_portfolio.methods.trees.search import subtotal_cvars
 
-# A subtotal with no sharp lower bound gets that of its marginals, or if it is larger, its mean.
+# A subtotal with no sharp lower bound gets that of its marginals. With more lines than this the
+# search for it would take too long, and it gets its mean.
 MOST_LINES = 12
 
 
@@ -23,16 +26,11 @@ def subtotal_table(names: Sequence[str], low: TrueBound, high: TrueBound) -> pd.
     its ceiling, and most with every join at its floor.
     """
     setting, alpha, count = low.setting, low.alpha, len(names)
-    size = int(np.clip(1500 / np.sqrt(count), 96, 500))
-    floors, ceilings = (extreme_steps(setting.joins, side) for side in ("lower", "upper"))
-    raised = [(left, right, positive_above(copula)) for left, right, copula in ceilings]
-
-    def cvars(steps: list, *, is_above: bool) -> list[float]:
-        nodes = subtotals(setting.risks, steps, alpha, size, "large" if is_above else "small")
-        return [node.cvar(alpha, is_above=is_above).value for node in nodes]
-
-    at_floors, at_ceilings = cvars(floors, is_above=False), cvars(ceilings, is_above=False)
-    most, allowance = cvars(raised, is_above=True), setting.allowance(alpha)
+    at_floors, at_ceilings = (_estimates(setting, alpha, side) for side in ("lower", "upper"))
+    most = [
+        end.value for end in subtotal_cvars(setting, alpha, "upper", _atoms(count), is_above=True)
+    ]
+    allowance = setting.allowance(alpha)
     lines, is_sharp, rows = [[at] for at in range(count)], [True] * count, {}
     for at, join in enumerate(setting.joins, count):
         lines.append(lines[join.left] + lines[join.right])
@@ -44,6 +42,20 @@ def subtotal_table(names: Sequence[str], low: TrueBound, high: TrueBound) -> pd.
     columns = ["lines", "low", "high", "saves_least", "saves_most"]
     table = pd.DataFrame.from_dict(rows, "index", columns=columns)
     return table.assign(share_of_range=shares_of_range(setting, alpha))
+
+
+def _atoms(count: int) -> int:
+    """Return the fewest atoms for the table: about 2 million cells in all the joins."""
+    return int(np.clip(1500 / np.sqrt(count), 96, 500))
+
+
+def _estimates(setting: Setting, alpha: float, side: Side) -> list[float]:
+    """Return each node's CVaR with all joins at one side; from below if its joins are positive."""
+    steps, size = extreme_steps(setting.joins, side), _atoms(len(setting.risks))
+    if all(copula.is_positive for *_, copula in steps):
+        return [end.value for end in subtotal_cvars(setting, alpha, side, size, is_above=False)]
+    nodes = subtotals(setting.risks, steps, alpha, size, "contracted")
+    return [node.cvar(alpha, is_above=False).value for node in nodes]
 
 
 def _marginals_only(setting: Setting, lines: list[int], alpha: float) -> float:

@@ -109,8 +109,8 @@ def _from_above(mixture: _Mixture, transform: Transform, step: float) -> tuple[f
     spectrum, mean = np.zeros(transform.length // 2 + 1, complex), 0.0
     for rows in transform.blocks(len(values)):
         product, means = spectra(factor, risks, values[rows], transform)
-        spectrum, mean = spectrum + masses[rows] @ product, mean + masses[rows] @ means
-    t = step * np.arange(transform.points + 1)
+        spectrum, mean = spectrum + masses[rows] @ product, mean + float(masses[rows] @ means)
+    t = step * np.arange(transform.points + 1, dtype=np.float64)
     shortfall = step * np.r_[0, np.cumsum(np.cumsum(transform.back(spectrum)))]
     shortfall += transform.error(t[:0:-1], len(values))
     bounds = t + (mean - t + shortfall) / (1 - transform.alpha)
@@ -128,7 +128,7 @@ def _from_below(mixture: _Mixture, transform: Transform, step: float) -> tuple[f
     for rows in transform.blocks(len(values)):
         product, moment, means = spectra_with_moments(factor, risks, values[rows], transform)
         sums += masses[rows] @ product, masses[rows] @ moment
-        mean += masses[rows] @ means
+        mean += float(masses[rows] @ means)
     (pmf, moments), error = transform.back(sums), transform.error(1.0, len(values))
     body = body_of(pmf, transform.alpha - error)
     in_tail = max(mean - body @ moments - 2 * error * mean, 0)

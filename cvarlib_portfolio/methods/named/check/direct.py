@@ -62,7 +62,7 @@ def cvar_under(
         mean = fsum(risk.expectation for risk in risks)
         return Attained(mean, mean)
     if (steps := steps_of(copula, count)) is not None:
-        return subtotals(risks, steps, alpha, size, "small")[-1].cvar(alpha, is_above=False)
+        return subtotals(risks, steps, alpha, size, "contracted")[-1].cvar(alpha, is_above=False)
     return _mean_over_a_tail(copula, risks, alpha, _nodes(copula, risks, alpha, size))
 
 
@@ -73,7 +73,7 @@ def atoms_above(copula: Copula, risks: Sequence[Risk], alpha: float, size: int) 
         weights = np.full(rows, 1 / rows) if copula.weights is None else copula.weights
         return atoms_of(copula.sample.sum(axis=1), weights)
     if (steps := steps_of(copula, len(risks))) is not None:
-        return subtotals(risks, steps, alpha, size, "large")[-1]
+        return subtotals(risks, steps, alpha, size, "spread")[-1]
     free = Setting(tuple(risks), Assumption(len(risks)))
     rounding = Rounding(free, _nodes(copula, risks, alpha, size), PARTS * len(risks), upwards=True)
     noise = 2 ** len(risks) * (rounding.offsets + 16) * EPSILON * np.ptp(rounding.totals)

@@ -1,5 +1,6 @@
 """The common factor W of a copula, given which the risks are independent and grow with W."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import exp, lgamma, log, log1p, pi
 from typing import Protocol
@@ -172,6 +173,13 @@ class Mirror:
 
     def landmarks(self) -> Array:
         return -self.original.landmarks()[::-1]
+
+
+ARCHIMEDEAN: dict[str, Callable[[float], Factor]] = {
+    "clayton": Clayton,
+    "gumbel": Gumbel,
+    "frank": Frank,
+}
 
 
 def _minus_log(share: Array, rest: Array) -> Array:

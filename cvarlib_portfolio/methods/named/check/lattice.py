@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import log, log2
+from math import asinh, log, log2
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +55,7 @@ class Lattice(NamedTuple):
         places = np.interp(ends, nodes, np.arange(len(nodes)))
         left = places.astype(int)
         raised = masses * (places - left)
-        weights = np.bincount(np.r_[left, left + 1], np.r_[masses - raised, raised])
+        weights = np.bincount(np.r_[left, left + 1], np.r_[masses - raised, raised]).astype(float)
         values = nodes[kept := np.flatnonzero(weights)]
         return Thinned(start, values, weights[kept], values / self.step, excess)
 
@@ -73,7 +73,7 @@ class Lattice(NamedTuple):
             return np.unique(np.clip(risk.mean - start, 0, self.reach))
         top, centre = np.clip(top, 0, self.reach), risk.expectation - start
         unit = max(2 * risk.weights @ np.abs(risk.mean - risk.expectation), 1e-9 * top, 1e-290)
-        angles = np.linspace(*np.arcsinh(np.array([-centre, top - centre]) / unit), self.atoms)
+        angles = np.linspace(asinh(-centre / unit), asinh((top - centre) / unit), self.atoms)
         return np.unique(np.r_[0, np.clip(centre + unit * np.sinh(angles[1:-1]), 0, top), top])
 
 

@@ -35,7 +35,9 @@ class UnderCopula(ABC):
         """Return a number above, or below, the CVaR of the total."""
 
     def attains(self, setting: Setting, alpha: float, side: Side) -> Attained:
-        is_feasible = not setting.joins and self.copula in setting.assumption.laws
+        is_feasible = not setting.joins and self.copula in setting.assumption.laws_for(
+            setting.risks
+        )
         require(is_feasible, "the named law is not known to meet the assumption")
         return self.cvar(setting.risks, alpha, is_above=side == "lower")
 
@@ -152,12 +154,14 @@ def factor_of(copula: Copula, loadings: Array | None = None) -> factors.Factor |
     """Return the copula's common factor, if it has one. A Gaussian copula needs `loadings`."""
     if is_gaussian(copula):
         return None if loadings is None else factors.Normal(loadings)
+    if isinstance(copula, families.Mirrored):
+        original = factor_of(copula.base)
+        return original and factors.Mirror(original)
     if not isinstance(copula, families.Archimedean):
         return None
     if copula.theta - families.NEUTRAL[copula.name][0] < factors.LEAST_DEPENDENCE:
         return None
-    kinds = {"clayton": factors.Clayton, "gumbel": factors.Gumbel, "frank": factors.Frank}
-    return kinds[copula.name](copula.theta) if copula.is_positive else None
+    return factors.ARCHIMEDEAN[copula.name](copula.theta)
 
 
 def _check_loadings(copula: Copula, loadings: Array, count: int, *, is_above: bool) -> None:

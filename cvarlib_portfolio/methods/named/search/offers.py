@@ -44,7 +44,7 @@ def offer_named_laws(best: Incumbent, effort: int) -> None:
     evaluated less closely, and the report shows both.
     """
     setting, is_lower = best.setting, best.side == "lower"
-    laws, count = setting.assumption.laws, len(setting.risks)
+    laws, count = setting.assumption.laws_for(setting.risks), len(setting.risks)
     for law in laws:
         pairs = [(other, law) if is_lower else (law, other) for other in laws if other != law]
         if effort == 0 or not any(order.is_below(*pair, count) for pair in pairs):

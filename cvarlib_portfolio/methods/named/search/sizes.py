@@ -11,13 +11,13 @@ from cvarlib_portfolio.methods.named.check import steps_of
 
 # The cells of a grid that take about 0.1 s: for one of our copulas, and for a user's function.
 CELLS, USERS_CELLS = 16_000.0, 500.0
-# With more risks, the cdf of a Gaussian or t copula with a matrix is too slow for any grid.
-MAX_MATRIX_RISKS = 5
 
 
 def size_for(copula: Copula, count: int, effort: int) -> int:
     """Return the `size` of a `NamedLaw`. With 1, it gives only the mean or the comonotone CVaR."""
     if isinstance(copula, Empirical) or copula == families.comonotone(count):
+        return 1
+    if not families.has_cdf(copula, count):
         return 1
     if steps_of(copula, count) is not None:
         # All joins together then have about 4^effort * 400^2 cells.
@@ -27,7 +27,7 @@ def size_for(copula: Copula, count: int, effort: int) -> int:
         # A t copula is an integral of Gaussian ones, and a matrix needs one for each further risk.
         cells /= 1 if copula.df is None else 8
         if copula.common_correlation is None or copula.common_correlation < 0:
-            cells = cells / 6 ** max(count - 3, 0) if count <= MAX_MATRIX_RISKS else 1
+            cells /= 6 ** max(count - 3, 0)
     # The two end nodes can double each risk's share, and the check must still accept the grid.
     size = int(min(cells ** (1 / count), MAX_CELLS ** (1 / count) / 2 - 0.01))
     return size if size >= 3 else 1
