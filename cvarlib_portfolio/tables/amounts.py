@@ -1,6 +1,7 @@
 """Read amounts as people write them: 1,234.50 and 1.234,50 and (12) and 5 kr. and 1.5%."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property, lru_cache
 from itertools import compress, repeat
@@ -38,11 +39,11 @@ PLACEHOLDER = re.compile(r"|[-.?\u2014]+|\.[a-z]|#?n\.?/?a\.?|nan|null|nil|none"
 ACCOUNTANTS_ZERO = re.compile(rf" *(({UNIT}) *[-\u2014]|[-\u2014] *({UNIT})) *")
 UNCALCULATED = "a formula with no calculated value"
 # What stands for an amount but gives none: #DIV/0!, 1.2m, <5, THB 7.50.
-SPOILT = re.compile(
+GARBLED = re.compile(
     rf"#[A-Z/0]+[!?]|#{{3,}}|{UNCALCULATED}|[<>~≈] ?\d[\d.,]*|\D{{0,4}}\d[\d.,]* ?(?i:k|m|mn|bn)"
     r"|(\D{1,3} )?-?\d[\d,' ]*[.,]\d{1,3} ?[^\d.,]{0,4}"
 )
-LONGEST = 80
+LONGEST = 80  # characters in an amount; longer text would only slow the patterns down
 
 
 class Form(NamedTuple):
@@ -55,7 +56,7 @@ class Form(NamedTuple):
     comma: bool = False
     has_mark: bool = False
     unit: str = ""
-    kind: str = "amount"  # or zero, spoilt, gap, word
+    kind: str = "amount"  # or zero, garbled, gap, word
 
 
 @lru_cache(maxsize=4096)
@@ -72,7 +73,7 @@ def form_of(text: str) -> Form:
             return Form(
                 *match.span("digits"), factor, point, comma, bool({*digits} & {*".,"}), unit
             )
-    patterns = {"zero": ACCOUNTANTS_ZERO, "gap": PLACEHOLDER, "spoilt": SPOILT}
+    patterns = {"zero": ACCOUNTANTS_ZERO, "gap": PLACEHOLDER, "garbled": GARBLED}
     return Form(kind=next((k for k, p in patterns.items() if p.fullmatch(text.strip())), "word"))
 
 
@@ -88,7 +89,7 @@ def as_text(cell: object) -> str:
     """Write a cell as its reader sees it: 2024, not 2024.0."""
     if isinstance(cell, float):
         return "" if np.isnan(cell) else str(cell).removesuffix(".0")
-    return "" if cell is None or cell is pd.NA else " ".join(str(cell).split())
+    return "" if cell is None or cell is pd.NA or cell is pd.NaT else " ".join(str(cell).split())
 
 
 def distinct_cells(cells: pd.Series) -> tuple[np.ndarray, pd.Index]:
@@ -104,8 +105,8 @@ class Column:
     A million cells are written in only a few forms, so each form is examined once.
     """
 
-    def __init__(self, name: str, cells: pd.Series) -> None:
-        self.name, self.cells = name, cells
+    def __init__(self, name: str, cells: pd.Series, missing_codes: Sequence[float] = ()) -> None:
+        self.name, self.cells, self._missing_codes = name, cells, missing_codes
         self.is_clean = cells.dtype.kind in "iuf"
         self._values: dict[str, Array] = {}
         self._codes, distinct = distinct_cells(cells.iloc[:0] if self.is_clean else cells)
@@ -139,7 +140,7 @@ class Column:
 
     @property
     def has_amounts(self) -> bool:
-        return bool(self.kinds & {"amount", "zero", "spoilt"})
+        return bool(self.kinds & {"amount", "zero", "garbled"})
 
     def example(self, *, point: bool, comma: bool) -> str | None:
         """Point to a cell with a mark in it that just these decimal marks make sense of."""
@@ -166,9 +167,12 @@ class Column:
                 values[~self._is_text] = self._distinct[~self._is_text]
                 values[self._is_text] = self._parse(decimal)
                 values = values[self._codes]
-            is_infinite = np.isinf(values)
-            values = np.where(is_infinite, np.nan, values) if is_infinite.any() else values
-            self._values[decimal] = values
+            is_void = np.isinf(values)
+            for (
+                code
+            ) in self._missing_codes:  # single precision moves a code by up to 6e-8 of itself
+                is_void |= np.isclose(values, code, rtol=1e-7 * bool(code % 1), atol=0)
+            self._values[decimal] = np.where(is_void, np.nan, values) if is_void.any() else values
         return self._values[decimal]
 
     def _parse(self, decimal: str) -> Array:

@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.amounts import Column, as_text, find_decimal
-from cvarlib_portfolio.tables.columns import listed, plain, position, unnamed
+from cvarlib_portfolio.tables.columns import listed, normalised, position, unnamed
 from cvarlib_portfolio.tables.options import Options
 
 ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -28,11 +29,13 @@ class Cells:
     units: dict[str, str] = field(default_factory=dict)  # from a row below the names
     labels: Sequence[str] = ()  # columns that are known to label the rows
     parsed_with: str | None = None  # the decimal mark, if text has been turned into numbers
-    is_csv: bool = False
+    is_csv: bool = False  # then 1.234 has a decimal point
+    is_file: bool = False  # text or a workbook, whose rows have numbers
 
     def __post_init__(self) -> None:
         self.names: list[str] = list(self.frame.columns)
         self._columns: dict[int, Column] = {}
+        self._categories: dict[str, tuple[np.ndarray, list[str]]] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -44,11 +47,22 @@ class Cells:
     def column(self, key: str | int) -> Column:
         at = key if isinstance(key, int) else position(key, self.names)
         if at not in self._columns:
-            self._columns[at] = Column(self.names[at], self.frame.iloc[:, at])
+            codes = self.options.missing_codes
+            self._columns[at] = Column(self.names[at], self.frame.iloc[:, at], codes)
         return self._columns[at]
 
     def rows(self, kept: np.ndarray) -> Self:
         return self if kept.all() else replace(self, frame=self.frame[kept])
+
+    def without_blank_rows(self) -> Self:
+        is_blank = np.ones(len(self), dtype=bool)
+        # Numbers go first, since they are quick to test and leave few rows of text to look at.
+        for _, cells in sorted(self.frame.items(), key=lambda item: is_text(item[1])):
+            if not is_text(cells):
+                is_blank &= cells.isna().to_numpy()
+            elif is_blank.any():
+                is_blank[is_blank] = [not as_text(cell) for cell in cells[is_blank].tolist()]
+        return self.rows(~is_blank)
 
     def amounts(self, names: Sequence[str]) -> Array:
         """Return the numbers, rows by `names`, with NaN for each cell that holds none."""
@@ -59,9 +73,16 @@ class Cells:
 
     def categories(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Return each cell's category (-1 if empty), and their names. Letter case is ignored."""
+        if name not in self._categories:
+            self._categories[name] = self._categorise(name)
+        return self._categories[name]
+
+    def _categorise(self, name: str) -> tuple[np.ndarray, list[str]]:
         codes, distinct = pd.factorize(self.frame.iloc[:, position(name, self.names)])
         texts = [as_text(cell) for cell in distinct]
-        merged, _ = pd.factorize(np.array([plain(text) or None for text in texts], dtype=object))
+        merged, _ = pd.factorize(
+            np.array([normalised(text) or None for text in texts], dtype=object)
+        )
         spellings = dict(zip(merged[::-1].tolist(), texts[::-1], strict=True))
         return np.append(merged, -1)[codes], [
             spellings[at] for at in range(merged.max(initial=-1) + 1)
@@ -89,7 +110,9 @@ class Cells:
                 continue
             if np.isnan(number):
                 codes, texts = self.categories(name)
-                matches = np.array([plain(text) == plain(value) for text in [*texts, ""]])[codes]
+                matches = np.array(
+                    [normalised(text) == normalised(value) for text in [*texts, ""]]
+                )[codes]
             else:
                 matches = self.column(name).numbers == number
             if not matches.any():
@@ -130,12 +153,35 @@ def from_frame(frame: pd.DataFrame, options: Options, notes: list[str]) -> Cells
     names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame]
     frame = frame.set_axis(names, axis=1)
     labels: list[str] = []
-    for at, (_, cells) in enumerate(list(frame.items())):
-        if cells.dtype == object and cells.dropna().head(1).map(pd.api.types.is_list_like).any():
-            frame.isetitem(at, cells.map(str))  # nested values cannot be counted
     if frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex):
         for at, name in enumerate(frame.index.names):
             if (label := f"(index {at + 1})" if name is None else str(name)) not in frame:
                 frame.insert(len(labels), label, frame.index.get_level_values(at))
                 labels.append(label)
-    return Cells(frame, options, notes, labels=labels, is_csv=True)
+    for at, (_, column) in enumerate(list(frame.items())):
+        if (converted := _as_in_a_file(column)) is not column:
+            frame.isetitem(at, converted)
+    cells = Cells(frame, options, notes, labels=labels, is_csv=True)
+    if len(names) == 1 or options.missing == "zero":  # then an empty row is a missing loss
+        return cells
+    if blank := len(cells) - len(cells := cells.without_blank_rows()):
+        notes.append(f"Passed over {blank:,} empty row(s).")
+    return cells
+
+
+def _as_in_a_file(column: pd.Series) -> pd.Series:
+    """Turn nullable, Arrow and categorical columns into the types that the files' parsers give."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and not is_text(column.cat.categories):
+        return column.astype(object).infer_objects()
+    if isinstance(column.dtype, pd.ArrowDtype) or column.dtype.name.startswith(("Int", "UI", "Fl")):
+        if column.dtype.kind in "iuf":
+            return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
+        column = column.astype(object).where(column.notna(), np.nan).infer_objects()
+    if column.dtype == object and column.dropna().head(1).map(pd.api.types.is_list_like).any():
+        return column.map(str)  # lists cannot be compared or counted
+    return column
+
+
+def is_text(cells: pd.Series | pd.Index) -> bool:
+    """Whether any of the cells may be text."""
+    return isinstance(cells.dtype, pd.CategoricalDtype) or is_string_dtype(cells.dtype)

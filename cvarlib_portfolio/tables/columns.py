@@ -19,7 +19,7 @@ RUN_TOGETHER = re.compile(
 )
 
 
-def plain(name: object) -> str:
+def normalised(name: object) -> str:
     """Return a name without the differences that its reader does not see."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
@@ -31,7 +31,7 @@ def words(name: str) -> str:
     >>> words("ClaimID"), words("loss_2024 (gross)")
     ('claim id', 'loss gross')
     """
-    spaced = plain(re.sub("(?<=[a-z])(?=[A-Z])", " ", name))
+    spaced = normalised(re.sub("(?<=[a-z])(?=[A-Z])", " ", name))
     return " ".join(re.findall(r"[^\W\d_]+", RUN_TOGETHER.sub(r"\1 ", spaced)))
 
 
@@ -50,7 +50,7 @@ def mentions(name: str, pattern: str) -> bool:
 def position(name: object, names: Sequence[str]) -> int:
     """Find a name as it is written or, failing that, in any letter case and spacing."""
     found = [at for at, other in enumerate(names) if other == str(name)]
-    found = found or [at for at, other in enumerate(names) if plain(other) == plain(name)]
+    found = found or [at for at, other in enumerate(names) if normalised(other) == normalised(name)]
     if len(found) > 1:
         raise ValueError(f"{len(found)} columns are named {name!r}; rename all but one")
     if not found:

@@ -14,11 +14,14 @@ from cvarlib.core.checks import finite_array
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables.cells import from_frame
 from cvarlib_portfolio.tables.formats.files import read_cells
+from cvarlib_portfolio.tables.formats.stacked import first_table
 from cvarlib_portfolio.tables.options import Options
 from cvarlib_portfolio.tables.shapes.laws import JOINT, JOINT_RATE, LEVELS, MARGINAL_RATE
 from cvarlib_portfolio.tables.shapes.scenarios import scenarios
 
+SUMMARY = "Mean and largest loss"
 AS_RETURNS = "Took the numbers as returns: a loss is minus a return."
+NEGATIVE_SHARE = 0.35  # about half of all returns are negative, and few losses
 LIKE_RETURNS = (
     "Many numbers are negative and count as gains; for returns, give --returns "
     "(in Python, read_losses(..., returns=True))."
@@ -72,7 +75,7 @@ def read_losses(source: Any, options: Options) -> pd.DataFrame:
     if frame is None and not isinstance(source, str | Path) and not hasattr(source, "__fspath__"):
         raise ValueError(f"give a file's name or a table; got a {type(source).__name__}")
     earlier = {} if frame is None else frame.attrs
-    notes = list(earlier.get("notes", []))
+    notes = [note for note in earlier.get("notes", []) if not note.startswith(SUMMARY)]
     try:
         if frame is None:
             cells = read_cells(Path(source), options, notes)
@@ -81,20 +84,36 @@ def read_losses(source: Any, options: Options) -> pd.DataFrame:
         if _level(cells.frame) and (options.roles or options.span or options.transpose):
             raise ValueError("the rows have their probabilities already, and cannot be regrouped")
         with np.errstate(over="ignore", invalid="ignore"):  # huge numbers just fail to add up
-            losses = scenarios(cells)
+            losses = scenarios(cells if options.transpose else first_table(cells))
     except ValueError as error:
         place = f"{source}: " if frame is None else ""
         raise ValueError("\n".join([f"{place}{error}", *notes])) from None
     if options.returns:
         notes = [note for note in notes if note != LIKE_RETURNS] + [AS_RETURNS]
-    elif AS_RETURNS not in notes and (losses.to_numpy() < 0).mean() > 0.35:
+    elif AS_RETURNS not in notes and (losses.to_numpy() < 0).mean() > NEGATIVE_SHARE:
         notes.append(LIKE_RETURNS)
     losses.attrs = {
-        "notes": list(dict.fromkeys(notes)),
+        "notes": list(dict.fromkeys([_summary(losses), *notes])),
         "warnings": list(dict.fromkeys([*earlier.get("warnings", []), *cells.warnings])),
         "risks": list(losses.columns),
     }
     return losses
+
+
+def _summary(losses: pd.DataFrame, most: int = 12) -> str:
+    """Show enough of each risk for its owner to notice a wrong reading."""
+    level, parts = _level(losses), []
+    weights = losses.index.get_level_values(level).to_numpy() if level else None
+    periods = losses.index.get_level_values(0)
+    for name in losses.columns[:most]:
+        values = losses[name].to_numpy()
+        with np.errstate(over="ignore", invalid="ignore"):
+            part = f"{name!r} {np.average(values, weights=weights):,.6g} and {values.max():,.6g}"
+        if periods.name is not None and periods.dtype.kind == "i" and values.any():
+            part += f" ({periods[values != 0].min()} to {periods[values != 0].max()})"
+        parts.append(part)
+    more = f"; and {losses.shape[1] - most:,} more risks" * (losses.shape[1] > most)
+    return f"{SUMMARY} in {len(losses):,} rows: {'; '.join(parts)}{more}."
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from cvarlib.core.checks import check_choice
+from cvarlib_portfolio.tables import limits
 
 DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ",", None: None}
 CONDITION = re.compile(r"(.+?)\s*(==?|!=|<=?|>=?)\s*(.*)", re.DOTALL)
@@ -62,6 +65,9 @@ class Options:
     missing: str = _option(
         "error|drop|zero", "for cells with no number (default error)", default="error"
     )
+    missing_code: float | str | Sequence[float] | None = _option(
+        "NUMBER", "such as -999: it stands for no number", (int, float, list), action="append"
+    )
     totals: str | None = _option(
         "drop|keep", "for rows of totals (default: drop those that add up)"
     )
@@ -92,12 +98,18 @@ class Options:
         # The options that can be written in several ways, each in one form.
         self.mark, self.chosen = DECIMALS[self.decimal], _names(self.columns)
         self.conditions, self.span = _conditions(self.where), _span(self.periods)
+        self.missing_codes = _numbers(self.missing_code)
         for first, others in CLASHES.items():
             for second in others:
                 if getattr(self, first) and getattr(self, second):
                     raise ValueError(f"--{first} does not go with --{second}".replace("_", "-"))
         if self.loss and self.chosen and not self.risk:
             raise ValueError("give --loss for one column of losses, or --columns for several")
+
+    @property
+    def head_rows(self) -> int:
+        """How many rows are searched for the header and sampled below it."""
+        return limits.HEAD_ROWS + min(max(self.header_row or 0, 0), limits.SHEET.rows)
 
     @property
     def roles(self) -> list[str]:
@@ -130,6 +142,13 @@ def _names(columns: str | Sequence[str] | None) -> list[str] | None:
     if isinstance(columns, str):
         return next(csv.reader([" ".join(columns.split())], skipinitialspace=True))
     return None if columns is None else [str(name) for name in columns]
+
+
+def _numbers(codes: Any) -> list[float]:
+    try:
+        return [] if codes is None else np.ravel(codes).astype(float).tolist()
+    except (TypeError, ValueError):
+        raise ValueError(f"--missing-code must be a number such as -999; got {codes!r}") from None
 
 
 def _conditions(where: Any) -> list[tuple[str, str, str]]:

@@ -1,6 +1,7 @@
 """Decode text, however it was saved."""
 
 import codecs
+import re
 
 import numpy as np
 
@@ -17,21 +18,38 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     marked = [name for name, marks in BYTE_ORDER_MARKS.items() if content.startswith(marks)]
     if not encoding and content[:2].count(0) == 1:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
-    stated = marked or ([encoding] if encoding else [])
-    for name in stated or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(name)
-        except LookupError:
-            raise ValueError(f"--encoding {name!r} is not a known text encoding") from None
-        except UnicodeDecodeError as error:
-            problem = f"byte {error.start + 1} is not valid {name}; name the right --encoding"
-            continue
-        if "\0" in text:
-            raise ValueError("this is not text (it holds zero bytes), nor a known kind of table")
-        if name == "cp1252" and not stated:
+    stated = marked[0] if marked else encoding
+    try:
+        text = content.decode(stated or "utf-8")
+    except LookupError:
+        raise ValueError(f"--encoding {stated!r} is not a known text encoding") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        if stated or (text := _with_code_page(content, line, notes)) == "":
+            problem = f"line {line} is not valid {stated or 'UTF-8'}"
+            raise ValueError(f"{problem}; mend it, or name the right --encoding") from None
+    if "\0" in text:
+        raise ValueError("this is not text (it holds zero bytes), nor a known kind of table")
+    return text
+
+
+def _with_code_page(content: bytes, line: int, notes: list[str]) -> str:
+    """Read as Windows-1252 the whole text, or the stray bytes in UTF-8. Return "" if that fails."""
+    valid = content.decode(errors="ignore")
+    in_utf8 = len(valid) - len(valid.encode("ascii", "ignore"))
+    try:
+        # Windows-1252 text forms a valid UTF-8 sequence only by rare chance.
+        if 20 * in_utf8 < len(content) - len(valid.encode()):
             notes.append("Read as Windows-1252, as it is not UTF-8; --encoding names another.")
-        return text
-    raise ValueError(problem)
+            return content.decode("cp1252")
+        notes.append(f"Read as UTF-8, but stray bytes as Windows-1252; line {line} has the first.")
+        escaped = content.decode(errors="surrogateescape")  # byte b becomes U+DC00 + b
+        return re.sub(
+            "[\udc80-\udcff]", lambda m: bytes([ord(m[0]) % 256]).decode("cp1252"), escaped
+        )
+    except UnicodeDecodeError:
+        notes.pop()
+        return ""
 
 
 def plain_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cvarlib_portfolio.tables.amounts import Column, as_text, is_amount, kind_of
 from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import plain, unnamed
+from cvarlib_portfolio.tables.columns import normalised, unnamed
 from cvarlib_portfolio.tables.options import Options
 from cvarlib_portfolio.tables.units import stated_unit
 
@@ -51,6 +51,8 @@ def find_header(head: Sequence[Sequence[Any]], options: Options, notes: list[str
         notes.append(f"Took row {number} as the header and skipped the rows above it.")
     if first < end:
         notes.append(f"Took the names from rows {first} and {end} together.")
+        if end < len(rows) and is_header(rows[end][:1]) and not any(rows[end][1:]):
+            names[0], end = rows[end][0], end + 1  # pandas writes the index's name below them
     filled = [at for at in range(end, len(rows)) if any(rows[at])]
     if len(filled) > 1 and _is_units(rows[filled[0]], rows[filled[1]]):
         notes.append(f"Took row {filled[0] + 1} as the units.")
@@ -64,14 +66,14 @@ def from_grid(
     """Name and number the rows below a file's header, and pass over the blank ones."""
     names = header.names(grid.shape[1])
     grid.index, grid.columns = pd.RangeIndex(len(grid)) + header.end + 1, names
-    is_blank = np.ones(len(grid), dtype=bool)
-    for _, cells in sorted(grid.items(), key=lambda item: item[1].dtype.kind == "O"):
-        if cells.dtype.kind != "O":
-            is_blank &= cells.isna().to_numpy()
-        elif is_blank.any():
-            is_blank[is_blank] = [not as_text(cell) for cell in cells[is_blank].tolist()]
     units = dict(zip(names, header.units, strict=False))
-    return Cells(grid, options, notes, units=units, **origin).rows(~is_blank)
+    return Cells(grid, options, notes, units=units, is_file=True, **origin).without_blank_rows()
+
+
+def is_header(row: Sequence[Any]) -> bool:
+    """Whether a row holds nothing but words, and those not all the same."""
+    texts = [text for text in map(as_text, row) if text]
+    return {*map(kind_of, texts)} == {"word"} and (len({*texts}) > 1 or len(row) == 1)
 
 
 def _names_row(head: Sequence[Sequence[Any]], rows: list[list[str]], options: Options) -> int:
@@ -87,9 +89,9 @@ def _names_row(head: Sequence[Sequence[Any]], rows: list[list[str]], options: Op
                 f"or else --header-row {number}"
             )
         return number
-    if wanted := set(map(plain, [*options.roles, *(options.loss_columns or [])])):
+    if wanted := set(map(normalised, [*options.roles, *(options.loss_columns or [])])):
         for number, cells in enumerate(head, 1):
-            if wanted <= {plain(as_text(cell)) for cell in cells}:
+            if wanted <= {normalised(as_text(cell)) for cell in cells}:
                 return number
     amounts = [0 if _is_units(row, []) else sum(map(is_amount, row)) for row in rows]
     best, enough = (0, 0), min(max(*amounts, 1), 2)

@@ -13,11 +13,13 @@ from cvarlib_portfolio.tables.amounts import Column, is_amount
 from cvarlib_portfolio.tables.cells import Cells
 from cvarlib_portfolio.tables.columns import listed
 from cvarlib_portfolio.tables.formats.encoding import plain_utf8
-from cvarlib_portfolio.tables.formats.header import find_header, from_grid
+from cvarlib_portfolio.tables.formats.header import find_header, from_grid, is_header
 from cvarlib_portfolio.tables.options import Options
 
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-CHUNK_ROWS = 32_768
+CHUNK_ROWS = 32_768  # parsed at a time, to keep the parser's own memory small
+# The fast parser of older pandas reads only 17 digits, and counts leading zeros among them.
+LOSES_DIGITS = pd.read_csv(io.StringIO("a\n000000000000000012.5")).iloc[0, 0] != 12.5
 
 
 def read_text(content: bytes, options: Options, notes: list[str]) -> Cells:
@@ -27,8 +29,8 @@ def read_text(content: bytes, options: Options, notes: list[str]) -> Cells:
     limits.check_size(1, skeleton.count(delimiter.encode()) // (lines + 1), limits.FILE)
     limits.check_size(lines, 1, limits.FILE)
     head, ends = [], [0]
-    for row, end in islice(_rows(content, delimiter, 0), limits.HEAD_ROWS):
-        limits.check_size(1, len(row), limits.FILE)
+    for row, end in islice(_rows(content, delimiter, 0), options.head_rows):
+        limits.check_size(len(head), len(row), limits.FILE)
         head.append(row)
         ends.append(end)
     header = find_header(head, options, notes)
@@ -132,16 +134,19 @@ def _regular(
     """Write the rows again, each with `width` cells."""
     text = io.TextIOWrapper(io.BytesIO(), "utf-8", newline="")
     writer, short = csv.writer(text, delimiter=delimiter, lineterminator="\n"), []
+    above, is_below = list[str](), False
     for number, (row, _) in enumerate(_rows(content, delimiter, start), rows_above + 1):
         if len(row) != width:
-            if "".join(row[width:]).strip():
+            # A wider table further down is clipped here, and left out by `first_table`.
+            is_below |= bool(above) and not any(above[1:]) and len(row) > width and is_header(row)
+            if "".join(row[width:]).strip() and not is_below:
                 raise ValueError(
                     f"row {number} has {len(row)} cells but the header has {width}; put amounts "
                     "that hold the delimiter in quotes, or set --delimiter or --header-row"
                 )
-            short += [number] * (len(row) < width and bool("".join(row).strip()))
+            short += [number] * (len(row) < width and any(map(is_amount, row)))
             row = (row + [""] * width)[:width]
-        writer.writerow(row)
+        writer.writerow(above := row)
     if short:
         notes.append(f"Took the cells lacking in {listed(short, 'row')} to be the last ones.")
     return text.detach().getvalue()
@@ -175,6 +180,7 @@ def _parse(
         na_values=[""],
         low_memory=False,
         chunksize=CHUNK_ROWS,
+        **({"float_precision": "round_trip"} if LOSES_DIGITS and b"00000" in content else {}),
     )
     parts = []
     for chunk in chunks:

@@ -6,7 +6,7 @@ import pandas as pd
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables.cells import Cells
 from cvarlib_portfolio.tables.columns import is_just
-from cvarlib_portfolio.tables.shapes import laws, periods
+from cvarlib_portfolio.tables.shapes import laws, layout, periods
 
 EVENT = "event( (id|no|num|number|code|name))?"
 
@@ -30,6 +30,7 @@ def from_events(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
     if not of_events.any():
         raise ValueError(f"every rate in column {options.rates!r} is 0")
     if count < len(cells):
+        layout.warn_of_alternatives(cells, events, values, names)
         cells.notes.append(f"Added up the rows with the same {label!r} and rate, as one event.")
     cells.notes.append(
         f"Read {count:,} events, each a Poisson process at its rate: {of_events.sum():.6g} a year "

@@ -21,7 +21,9 @@ LEVELS = (JOINT, MARGINAL, JOINT_RATE, MARGINAL_RATE)
 ROUNDING = 2e-3
 ONE_IN = re.compile(r"(?i)^1\s*(in|:|/|-in-)\s*|\W*(years?|yrs?|y)$")
 
-Law = tuple[Array, Array]  # the losses, from the largest down, and the chance of each or more
+Exceedance = tuple[
+    Array, Array
+]  # the losses, from the largest down, and the chance of each or more
 
 
 def with_probabilities(losses: pd.DataFrame, weights: Array, level: str = JOINT) -> pd.DataFrame:
@@ -59,7 +61,7 @@ def offer_rates(cells: Cells) -> str:
     return f" If they are yearly rates of events, give {flag('rates', name)} in place of --weights."
 
 
-def share_the_rest(cells: Cells, weights: Array, quiet: int, what: str) -> Array:
+def share_the_rest(cells: Cells, weights: Array, unlisted: int, what: str) -> Array:
     """Give the periods with no loss equal shares of the probability that is left."""
     if (rest := 1 - weights.sum()) < -ROUNDING:
         raise ValueError(
@@ -69,7 +71,7 @@ def share_the_rest(cells: Cells, weights: Array, quiet: int, what: str) -> Array
     if cells.options.weights and not cells.options.period:
         cells.warnings.append(f"Only one row is taken to occur in a period.{offer_rates(cells)}")
     cells.notes.append(f"The periods with no loss share the probability left, {max(rest, 0):.6g}.")
-    weights = np.append(weights, np.full(quiet, max(rest, 0) / quiet))
+    weights = np.append(weights, np.full(unlisted, max(rest, 0) / unlisted))
     return weights / weights.sum()
 
 
@@ -131,7 +133,7 @@ def from_curves(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
     return _side_by_side(laws)
 
 
-def _by_risk(cells: Cells, keys: Array, values: Array, names: list[str]) -> dict[str, Law]:
+def _by_risk(cells: Cells, keys: Array, values: Array, names: list[str]) -> dict[str, Exceedance]:
     """Pair `keys` with each risk's values, which fill a column or the rows that name the risk."""
     is_whole = ~np.isnan(values).any(axis=1)
     if not cells.options.risk:
@@ -144,7 +146,7 @@ def _by_risk(cells: Cells, keys: Array, values: Array, names: list[str]) -> dict
     return {name: (keys[own], values[own, 0]) for name, own in rows.items()}
 
 
-def _side_by_side(laws: dict[str, Law]) -> pd.DataFrame:
+def _side_by_side(laws: dict[str, Exceedance]) -> pd.DataFrame:
     """Lay the laws out as scenarios in which they rise together. Each column keeps its own law."""
     chances = np.unique(np.concatenate([tail for _, tail in laws.values()]).clip(max=1))
     chances = chances[(chances > 0) & np.append(np.diff(chances) > 1e-13 * chances[1:], True)]

@@ -7,13 +7,16 @@ import pandas as pd
 
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import plain
+from cvarlib_portfolio.tables.columns import normalised
+from cvarlib_portfolio.tables.options import flag
 from cvarlib_portfolio.tables.shapes import laws
+from cvarlib_portfolio.tables.shapes.ambiguity import AmbiguousTableError
+from cvarlib_portfolio.tables.shapes.gaps import fill_gaps
 from cvarlib_portfolio.tables.shapes.periods import add_up_by_risk
-from cvarlib_portfolio.tables.shapes.rows import fill_gaps
 
 SAMPLES = "Period SummaryId SampleId Loss"
 CURVE = "--where EPType=3 --risk SummaryId --loss Loss --return-periods ReturnPeriod"
+EVENTS = "--where SampleType=1 --rates EventRate --risk SummaryId --loss MeanLoss reads its means"
 # The columns that tell each of the other tables, and what can be done with it.
 OTHERS = {
     "moment period loss table (MPLT)": (
@@ -31,16 +34,36 @@ OTHERS = {
         f"--where SampleId=1 {CURVE} reads the aggregate curves of one sample",
     ),
     "sample event loss table (SELT)": ("EventId SummaryId SampleId Loss", ""),
-    "moment event loss table (MELT)": ("EventId SummaryId SampleType MeanLoss", ""),
+    "moment event loss table (MELT)": ("EventId SummaryId SampleType MeanLoss", EVENTS),
     "quantile event loss table (QELT)": ("EventId SummaryId Quantile Loss", ""),
     "average loss table (ALT)": ("SummaryId MeanLoss SDLoss", ""),
+}
+ALTERNATIVES = {
+    "groupset_id": "each is one perspective (such as gross or net) at one level of summary",
+    "SampleType": "1 is the analytical mean, and 2 the mean of the samples",
+    "LossType": "1 and 3 are mean losses, and 2 is sampled with secondary uncertainty",
 }
 # Oasis writes PeriodWeight with six decimals.
 WEIGHT_ROUNDING = 5.001e-7
 
 
 def _has(cells: Cells, columns: str) -> bool:
-    return set(plain(columns).split()) <= set(map(plain, cells.names))
+    return set(normalised(columns).split()) <= set(map(normalised, cells.names))
+
+
+def check_alternatives(cells: Cells) -> None:
+    """Stop if rows that estimate the same loss in different ways would be added up or pooled."""
+    for name, meaning in ALTERNATIVES.items():
+        if not (_has(cells, name) and (_has(cells, "SummaryId") or _has(cells, "EventId"))):
+            continue
+        kept = replace(cells, notes=[]).selected()
+        # A LossType such as Fire or Theft is not Oasis's.
+        if len(values := kept.categories(name)[1]) > 1 and all(map(str.isdecimal, values)):
+            choices = [flag("where", f"{cells.name(name)}={value}") for value in sorted(values)[:9]]
+            raise AmbiguousTableError(
+                f"in Oasis tables, the values of {name} are alternatives and not parts: {meaning}",
+                *(f"{choice} to read that one" for choice in choices),
+            )
 
 
 def is_sample_table(cells: Cells) -> bool:
@@ -48,13 +71,17 @@ def is_sample_table(cells: Cells) -> bool:
     options = cells.options
     picks_columns = options.chosen and all(_has(cells, name) for name in options.chosen)
     if _has(cells, SAMPLES):
-        others = {*map(plain, options.roles)} - {"period", "periodweight", plain(options.risk)}
+        others = {*map(normalised, options.roles)} - {
+            "period",
+            "periodweight",
+            normalised(options.risk),
+        }
         if others:
             raise ValueError(
                 "an Oasis sample period loss table is read by Period and PeriodWeight, "
                 f"not by {min(others)!r}; it needs no flags"
             )
-        if any(plain(name) in ("period", "year") for name, *_ in options.conditions):
+        if any(normalised(name) in ("period", "year") for name, *_ in options.conditions):
             raise ValueError("--where cannot choose periods here: the others would count as zeros")
         return not picks_columns or bool(options.period)
     if not (options.period or options.return_periods or options.loss_columns):
@@ -71,9 +98,11 @@ def read_samples(cells: Cells) -> pd.DataFrame:
     """Return a scenario for each period and sample. Oasis leaves out those with no loss."""
     options = cells.options
     risk, loss = cells.name(options.risk or "SummaryId"), cells.name(options.loss or "Loss")
-    used = {*plain(f"{SAMPLES} PeriodWeight").split(), plain(risk), plain(loss)}
-    used |= {plain(name) for name, *_ in options.conditions}
-    cells = replace(cells, frame=cells.frame.loc[:, [plain(name) in used for name in cells.names]])
+    used = {*normalised(f"{SAMPLES} PeriodWeight").split(), normalised(risk), normalised(loss)}
+    used |= {normalised(name) for name, *_ in options.conditions}
+    cells = replace(
+        cells, frame=cells.frame.loc[:, [normalised(name) in used for name in cells.names]]
+    )
     for name in map(cells.name, ("Period", "SampleId")):
         cells.require(cells.column(name).numbers % 1 == 0, name, "it must be a whole number")
     cells.require(cells.column("Period").numbers > 0, cells.name("Period"), "periods start at 1")
@@ -99,7 +128,9 @@ def read_samples(cells: Cells) -> pd.DataFrame:
 
 def _samples(cells: Cells) -> np.ndarray:
     """Return the SampleIds that count: those chosen, or else all from 1 to the largest."""
-    chosen = ["".join(each) for each in cells.options.conditions if plain(each[0]) == "sampleid"]
+    chosen = [
+        "".join(each) for each in cells.options.conditions if normalised(each[0]) == "sampleid"
+    ]
     scope = replace(cells, options=replace(cells.options, where=chosen), notes=[])
     found = np.sort(pd.unique(scope.selected().column("SampleId").numbers)).astype(int)
     if chosen and len(found) == 1:

@@ -53,6 +53,14 @@ def period_column(cells: Cells, labels: Sequence[str]) -> str | None:
     return None
 
 
+def first_dates(column: pd.Series) -> Array:
+    """Return the first few hundred dates in days, or nothing if the column holds no dates."""
+    texts = [re.sub(CLOCK, "", as_text(cell)) for cell in column.head(300).dropna()]
+    texts = [text for text in texts if FULL_DATE.fullmatch(text)]
+    dates = pd.to_datetime(texts, format="mixed", errors="coerce").dropna()
+    return dates.to_numpy("datetime64[D]").astype(float)
+
+
 def read_periods(cells: Cells, name: str) -> tuple[np.ndarray, pd.Index, bool]:
     """Return each row's period as a code, the periods, and whether they are the years of dates."""
     column = cells.frame.iloc[:, position(name, cells.names)]
@@ -133,7 +141,7 @@ def risks_of_rows(cells: Cells, risk: str) -> tuple[np.ndarray, list[str]]:
     return places[codes], [names[at] for at in order]
 
 
-def quiet_periods(cells: Cells, present: pd.Index, width: int) -> pd.Index:
+def unlisted_periods(cells: Cells, present: pd.Index, width: int) -> pd.Index:
     """Return the periods of `--periods` that the table leaves out."""
     span = cells.options.span
     count = span if isinstance(span, int) else len(span)
@@ -141,7 +149,7 @@ def quiet_periods(cells: Cells, present: pd.Index, width: int) -> pd.Index:
     if len(present) > count:
         raise ValueError(f"--periods allows {count:,} periods, but the table has {len(present):,}")
     if not _are_numbered(present):
-        quiet = pd.Index([f"no loss {at + 1}" for at in range(count - len(present))])
+        unlisted = pd.Index([f"no loss {at + 1}" for at in range(count - len(present))])
     else:
         first, last = int(present.min()), int(present.max())
         if isinstance(span, int):
@@ -152,9 +160,9 @@ def quiet_periods(cells: Cells, present: pd.Index, width: int) -> pd.Index:
                 f"column {present.name!r} runs from {first} to {last}, which is more than "
                 "--periods covers; --where can leave rows out"
             )
-        quiet = pd.Index(np.setdiff1d(np.arange(span.start, span.stop), present, True))
-    cells.notes.append(f"Added {len(quiet):,} period(s) with no loss, to make {count:,}.")
-    return quiet
+        unlisted = pd.Index(np.setdiff1d(np.arange(span.start, span.stop), present, True))
+    cells.notes.append(f"Added {len(unlisted):,} period(s) with no loss, to make {count:,}.")
+    return unlisted
 
 
 def warn_of_gaps(cells: Cells, present: pd.Index) -> None:
@@ -171,6 +179,24 @@ def warn_of_gaps(cells: Cells, present: pd.Index) -> None:
             f"If those had no loss, the CVaR is overstated; give --periods {first}-{last}, or the "
             "true span."
         )
+
+
+def warn_of_short_risks(cells: Cells, codes: np.ndarray, periods: pd.Index, risk: str) -> None:
+    """Warn of a risk whose rows lie in too short a run of the periods for chance to explain."""
+    risks, names = risks_of_rows(cells, risk)
+    is_listed = np.zeros((len(names) + 1, len(periods)), dtype=bool)
+    is_listed[risks, codes] = True
+    for name, own in zip(names, map(np.flatnonzero, is_listed), strict=False):
+        count, span, whole = len(own), own[-1] - own[0] + 1, len(periods)
+        # At least the chance that `count` periods, drawn at random, lie in some run of this length.
+        ahead = np.arange(count)
+        chance = (whole - span + 1) * np.prod((span - ahead) / (whole - ahead))
+        if span < 0.9 * whole and chance < 1e-3:
+            cells.warnings.append(
+                f"{name!r} has rows only from {periods[own[0]]} to {periods[own[-1]]}, of the "
+                f"periods {periods[0]} to {periods[-1]}, and counts as 0 in the rest. If it was "
+                "not recorded there, its CVaR is understated: keep only the periods that all share."
+            )
 
 
 def _are_numbered(periods: pd.Index) -> bool:

@@ -28,7 +28,8 @@ from cvarlib_portfolio.tables.columns import (
     unnamed,
     words,
 )
-from cvarlib_portfolio.tables.shapes.doubts import Doubt, check_layout, check_meaning
+from cvarlib_portfolio.tables.shapes.ambiguity import ask, check_meaning
+from cvarlib_portfolio.tables.shapes.layout import check_layout
 from cvarlib_portfolio.tables.shapes.periods import are_dates, are_months, are_years
 from cvarlib_portfolio.tables.shapes.totals import find_totals
 
@@ -36,6 +37,7 @@ from cvarlib_portfolio.tables.shapes.totals import find_totals
 CONVINCING = 10
 WORDING = "notes?|comments?|remarks?|description|name|address|location|place|label"
 NOT_LOSSES = "premiums?|gwp|exposure|tiv|insured|counts?|number of|ratio|limit|deductible"
+NOT_LOSSES += "|sd|stddev\\w?|expvalue"  # beside the mean loss in an event loss table
 
 
 def guess_risks(cells: Cells) -> list[str]:
@@ -46,40 +48,43 @@ def guess_risks(cells: Cells) -> list[str]:
     if len(cells.names) > 2 * limits.MAX_RISKS:
         limits.check_size(1, len(cells.names), limits.SCENARIOS, "without --transpose, the table")
     columns = {at: cells.column(at) for at, name in enumerate(cells.names) if name not in taken}
-    reasons = {at: "no amounts" for at, column in columns.items() if not column.has_amounts}
-    doubts: dict[int, str] = {}
-    if not options.pmf:
-        is_named = any(column.name != unnamed(at) for at, column in columns.items())
-        numeric = {at: column for at, column in columns.items() if at not in reasons}
-        # Where every column counts 1, 2, 3, none of them is the index.
-        all_count = all(_counts(column.numbers) for column in numeric.values())
-        for at, column in numeric.items():
-            has_name = not is_named or not re.fullmatch(rf"{unnamed(at)}|Unnamed: \d+", column.name)
-            verdict = _label(column, has_name, at == len(cells.labels), all_count)
-            if verdict:
-                (doubts if verdict.startswith("may") else reasons)[at] = verdict
-        totals = find_totals({at: c for at, c in numeric.items() if at not in reasons})
-        for at, verdict in totals.items():
-            doubts.pop(at, None)
-            (doubts if verdict.startswith("may") else reasons)[at] = verdict
+    reasons, suspicions = _judge(cells, columns)
     risks = [column for at, column in columns.items() if at not in reasons]
     names = [risk.name for risk in risks]
-    left_out = [f"{cells.names[at]!r} ({reason})" for at, reason in sorted(reasons.items())]
+    left_out = listed([f"{cells.names[at]!r} ({why})" for at, why in reasons.items()], most=30)
     if not risks:
-        raise ValueError(f"found no losses in {listed(left_out, most=30)}; give --columns")
-    if not options.pmf:
+        raise ValueError(f"found no losses in {left_out}; give --columns")
+    if not (options.pmf or options.return_periods or options.rates):
         check_meaning(cells, risks)
-        check_layout(cells, names, [cells.names[at] for at in reasons])
-    for at, verdict in doubts.items():
-        raise Doubt(f"column {cells.names[at]!r} {verdict}", names, cells.names[at])
+        if not (options.risk or options.transpose):
+            check_layout(cells, names, [cells.names[at] for at in reasons])
+    for at, suspicion in suspicions.items():
+        ask(f"column {cells.names[at]!r} {suspicion}", names, suspect=cells.names[at])
     cells.notes.append(
         f"Used the columns {listed([repr(name) for name in names], most=30)}"
-        + (f"; left out {listed(left_out, most=30)}" if left_out else "")
-        + ". --columns chooses others."
+        f"{left_out and '; left out '}{left_out}. --columns chooses others."
     )
     if odd := [repr(name) for name in names if mentions(name, NOT_LOSSES)]:
         cells.warnings.append(f"Added {listed(odd)} as losses; if that is wrong, give --columns.")
     return names
+
+
+def _judge(cells: Cells, columns: dict[int, Column]) -> tuple[dict[int, str], dict[int, str]]:
+    """Say why columns are no risks, and why others may not be. Such a verdict starts with "may"."""
+    verdicts = {at: "no amounts" for at, column in columns.items() if not column.has_amounts}
+    numeric = {at: c for at, c in columns.items() if at not in verdicts and not cells.options.pmf}
+    is_named = any(column.name != unnamed(at) for at, column in columns.items())
+    # Where every column counts 1, 2, 3, none of them is the index.
+    all_count = all(_counts(column.numbers) for column in numeric.values())
+    for at, column in numeric.items():
+        has_name = not is_named or not re.fullmatch(rf"{unnamed(at)}|Unnamed: \d+", column.name)
+        if verdict := _label(column, has_name, at == len(cells.labels), all_count):
+            verdicts[at] = verdict
+    verdicts |= find_totals(
+        {at: c for at, c in numeric.items() if verdicts.get(at, "may")[:3] == "may"}
+    )
+    suspicions = {at: verdict for at, verdict in verdicts.items() if verdict.startswith("may")}
+    return {at: verdicts[at] for at in sorted(verdicts.keys() - suspicions)}, suspicions
 
 
 def _counts(values: Array) -> bool:

@@ -1,14 +1,15 @@
 """Account for every row: those that sum up others, and those with no number."""
 
 import re
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from cvarlib.core.grid import Array
-from cvarlib_portfolio.tables.amounts import UNCALCULATED, distinct_cells
-from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import TOTAL, listed
+from cvarlib_portfolio.tables.amounts import distinct_cells
+from cvarlib_portfolio.tables.cells import Cells, is_text
+from cvarlib_portfolio.tables.columns import TOTAL, listed, normalised
 
 STATISTIC = (
     r"average|avg|mean|aal|median|min|minimum|max|maximum|count|variance|"
@@ -18,22 +19,34 @@ SUMMARY = f"{TOTAL}|i alt|gesamtergebnis|ergebnis|all|overall|{STATISTIC}"
 HINT = rf"(?:^|[^a-z])(?:{SUMMARY})(?:$|[^a-z])"
 # A label that says nothing else. "Total loss" may describe a claim, and Max may have made it.
 OUTRIGHT = re.compile(rf"[\d\W]*(grand |sub.?)?({TOTAL}|i alt|average|mean)[\d\W]*")
-LONGEST_BLOCK = 400
-LEAST_ROWS = 5
+HINTS, SAYS = 1, 2  # a label matches HINT, or OUTRIGHT too
+LONGEST_BLOCK = 400  # rows above an unlabelled subtotal: a year of days
+LEAST_ROWS = 5  # fewer may add up to another row by chance
 
 
 def summary_labels(cells: Cells) -> np.ndarray:
-    """Return for each row 2 if a label calls it a total, 1 if one might, and else 0."""
-    strength = np.zeros(len(cells), dtype=np.int8)
-    for _, column in cells.frame.items():
-        if column.dtype.kind == "O":
+    """Return how strongly each row's labels call it a total. It is negative for a mere remark.
+
+    A remark is text in a column that is not in use, and not the first thing in its row.
+    """
+    options = cells.options
+    in_use = {*map(normalised, [*options.roles, *(options.loss_columns or []), *cells.labels])}
+    labels, remarks = np.zeros((2, len(cells)), dtype=np.int8)
+    for at, (name, column) in enumerate(cells.frame.items()):
+        if is_text(column):
             codes, distinct = distinct_cells(column)
             texts = pd.Series(distinct).astype(str).str.lower()
-            hinted = texts[texts.str.contains(HINT, na=False)]
-            levels = np.zeros(len(texts) + 1, dtype=np.int8)
-            levels[hinted.index] = [1 + bool(OUTRIGHT.fullmatch(text[:40])) for text in hinted]
-            strength = np.maximum(strength, levels[codes])
-    return strength
+            if (hinted := texts[texts.str.contains(HINT, na=False)]).empty:
+                continue
+            strengths = np.zeros(len(texts) + 1, dtype=np.int8)
+            strengths[hinted.index] = [
+                SAYS if OUTRIGHT.fullmatch(t[:40]) else HINTS for t in hinted
+            ]
+            before = cells.frame.iloc[:, len(cells.labels) : at]
+            counts = (before.isna() | before.isin([""])).all(axis=1) | (normalised(name) in in_use)
+            labels = np.maximum(labels, strengths[codes] * counts.to_numpy())
+            remarks = np.maximum(remarks, strengths[codes])
+    return np.where(labels > 0, labels, -remarks)
 
 
 def total_rows(cells: Cells, values: Array, labels: np.ndarray, is_wide: bool) -> np.ndarray:
@@ -43,6 +56,14 @@ def total_rows(cells: Cells, values: Array, labels: np.ndarray, is_wide: bool) -
         return proved
     if labels.any():
         proved, doubtful = _labelled(values, labels)
+        unproved = (labels == -SAYS) & ~proved
+        if cells.options.totals == "drop":
+            doubtful |= unproved
+        elif unproved.any():
+            cells.warnings.append(
+                f"Counted {listed(cells.frame.index[unproved], 'row')} as losses: a remark says "
+                "total, but the numbers do not. If they are totals, give --totals drop."
+            )
     if is_wide:
         rest = np.flatnonzero(~(proved | doubtful))
         grand, blocks = _unlabelled(values[rest] if labels.any() else values)
@@ -61,19 +82,23 @@ def total_rows(cells: Cells, values: Array, labels: np.ndarray, is_wide: bool) -
 
 def _labelled(values: Array, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Check each labelled row against the blocks of rows beside it, and the table's statistics."""
-    agrees = _agreeing(values, labels > 0)
-    hints = labels == 1
+    agrees = _agreeing(values, labels != 0, labels > 0)
+    # Remarks mark totals only if most of their rows add up, since one of many may do so by chance.
+    remarks = agrees & (labels < 0) & (2 * agrees[labels < 0].sum() > (labels < 0).sum())
+    labels = np.where(remarks, SAYS, labels.clip(0))
+    agrees, hints = _agreeing(values, labels > 0, labels > 0), labels == HINTS
     if hints.any() and agrees[hints].mean() < 0.5:
         # Then the words describe losses, except in rows that close the table or dwarf all others.
         sizes, last = np.nansum(np.abs(values), axis=1), np.flatnonzero(labels == 0).max(initial=-1)
         is_apart = (np.arange(len(values)) > last) | (sizes > sizes[labels == 0].max(initial=0))
         hints &= last >= 0 and is_apart[hints].all()
-        agrees = _agreeing(values, hints | (labels == 2))
-    marked = hints | (labels == 2)
+        agrees = _agreeing(values, hints | (labels == SAYS), labels > 0)
+    marked = hints | (labels == SAYS)
     return marked & agrees, marked & ~agrees
 
 
-def _agreeing(values: Array, marked: np.ndarray) -> np.ndarray:
+def _agreeing(values: Array, marked: np.ndarray, may_be_statistic: np.ndarray) -> np.ndarray:
+    """Mark the marked rows that sum up unmarked ones beside them, or are a statistic of all."""
     at, data = np.flatnonzero(marked), np.nan_to_num(values[~marked])
     agrees = np.zeros(len(values), dtype=bool)
     if not len(data) or not len(at):
@@ -82,17 +107,19 @@ def _agreeing(values: Array, marked: np.ndarray) -> np.ndarray:
     above = at - np.arange(len(at))  # the count of data rows above each marked one
     edges = np.unique([0, *above, len(data)])
     own = np.searchsorted(edges, above)
+    # A total may cover the block below it, or up to 13 above: a year of monthly subtotals.
     others = [edges[np.clip(own + step, 0, len(edges) - 1)] for step in range(-13, 2)] + [0]
-    candidates = [running[-1], data.mean(axis=0), np.median(data, axis=0), len(data)]
-    candidates += [data.min(axis=0), data.max(axis=0), data.std(axis=0)]
-    candidates += [data.std(axis=0, ddof=min(1, len(data) - 1))]
+    statistics = [data.mean(axis=0), np.median(data, axis=0), len(data)]
+    statistics += [data.min(axis=0), data.max(axis=0), data.std(axis=0)]
+    statistics += [data.std(axis=0, ddof=min(1, len(data) - 1))]
     stated = values[at]
     # A sum is as exact as its terms, and a statistic may be rounded as they are.
     slack = 5e-3 * np.abs(stated) + 0.5 * (stated % 1 == 0) * (np.abs(stated) > 9)
     blocks = ((running[above] - running[end]) * np.sign(above - end)[:, None] for end in others)
-    for group in (candidates, blocks):
-        for candidate in group:
-            agrees[at] |= ~(np.abs(candidate - stated) > slack).any(axis=1)
+    for statistic in statistics:
+        agrees[at] |= ~(np.abs(statistic - stated) > slack).any(axis=1) & may_be_statistic[at]
+    for total in chain([running[-1]], blocks):
+        agrees[at] |= ~(np.abs(total - stated) > slack).any(axis=1)
     return agrees
 
 
@@ -125,6 +152,7 @@ def _is_beyond_chance(sums: Array, stated: Array) -> bool:
 
 
 def _block_totals(values: Array) -> list[int]:
+    """Find rows that each sum up the rows since the last such row, right through the table."""
     found: list[int] = []
     start, is_beyond_chance = 0, False
     while start < len(values) - 1:
@@ -143,29 +171,3 @@ def _block_totals(values: Array) -> list[int]:
         return []
     has_grand = start < len(values) and np.allclose(values[found].sum(axis=0), values[-1], 2e-3)
     return found + [start] * int(has_grand)
-
-
-def fill_gaps(cells: Cells, values: Array, names: list[str]) -> Array:
-    """Treat the cells with no number. A row that is to be dropped still holds NaN."""
-    is_gap = np.isnan(values)
-    if not is_gap.any():
-        return values
-    for name in np.array(names, dtype=object)[is_gap.any(axis=0)]:
-        advice = "a number is needed; open the workbook in a spreadsheet program and save it"
-        cells.require((cells.frame[name].astype(object) != UNCALCULATED).to_numpy(), name, advice)
-    rows = np.flatnonzero(is_gap.any(axis=1))
-    places = [cells.place(row, names[at]) for row in rows[:5] for at in is_gap[row].nonzero()[0]]
-    found = f"{is_gap.sum():,} cell(s) with no number: {'; '.join(places[:5])}"
-    found += "; and more" * int(is_gap.sum() > 5)
-    if cells.options.missing == "error":
-        raise ValueError(
-            f"{found}. --missing drop leaves such rows out; --missing zero reads 0; "
-            "--columns names the risks, if this is not one"
-        )
-    if cells.options.missing == "zero":
-        cells.notes.append(f"Read 0 for {found}.")
-        return np.nan_to_num(values)
-    if len(rows) == len(values):
-        raise ValueError("no row of losses is left")
-    cells.notes.append(f"Dropped {len(rows):,} row(s) for {found}.")
-    return values

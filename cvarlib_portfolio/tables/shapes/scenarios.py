@@ -7,13 +7,14 @@ import pandas as pd
 
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables import units
-from cvarlib_portfolio.tables.amounts import Column
-from cvarlib_portfolio.tables.cells import Cells
+from cvarlib_portfolio.tables.amounts import Column, kind_of
+from cvarlib_portfolio.tables.cells import Cells, is_text
 from cvarlib_portfolio.tables.columns import listed, mentions
 from cvarlib_portfolio.tables.options import flag
-from cvarlib_portfolio.tables.shapes import events, laws, oasis, periods
+from cvarlib_portfolio.tables.shapes import events, laws, layout, oasis, periods
+from cvarlib_portfolio.tables.shapes.gaps import fill_gaps, warn_of_codes
 from cvarlib_portfolio.tables.shapes.risks import guess_risks
-from cvarlib_portfolio.tables.shapes.rows import fill_gaps, summary_labels, total_rows
+from cvarlib_portfolio.tables.shapes.rows import summary_labels, total_rows
 from cvarlib_portfolio.tables.shapes.totals import find_totals
 
 
@@ -23,33 +24,52 @@ def scenarios(cells: Cells) -> pd.DataFrame:
     if cells.frame.empty:
         raise ValueError("the table has no rows of data")
     cells = cells.transposed() if options.transpose else cells
-    if oasis.is_sample_table(cells):
+    is_sample_table = oasis.is_sample_table(cells)
+    oasis.check_alternatives(cells)
+    if is_sample_table:
         return oasis.read_samples(cells) * (-1 if options.returns else 1) + 0.0
-    is_law = bool(options.pmf or options.return_periods)
-    if options.risk and not (options.period or options.rates or is_law):
+    if options.risk and not (
+        options.period or options.rates or options.pmf or options.return_periods
+    ):
         raise ValueError("--risk needs --period, to tell which losses occur together, or --rates")
     if options.pmf and options.weights and not options.risk:
         raise ValueError("--pmf goes with --weights only if --risk names each row's risk")
-    cells = cells.selected()
-    labels = summary_labels(cells)
-    names = _loss_columns(cells.rows((labels == 0) | labels.all()))
-    _check_units(cells, names)
-    values = cells.amounts(names)
-    is_total = total_rows(cells, values, labels, is_wide=not (options.period or is_law))
-    if is_total.all():
-        raise ValueError("no row of losses is left")
-    if is_total.any():
-        cells, values = cells.rows(~is_total), values[~is_total]
-    values = fill_gaps(cells, values, names)
+    cells, values, names = _losses(cells.selected())
     if options.rates:
         return events.from_events(cells, values, names)
     if options.pmf:
         return laws.from_pmf(cells, values, names)
-    values = 0.0 - values if options.returns else values
+    if options.returns:
+        layout.warn_of_prices(cells, values, names)
+        values = 0.0 - values
     if options.return_periods:
         return laws.from_curves(cells, values, names)
     losses, weights = (_by_period if options.period else _by_row)(cells, values, names)
     return _completed(cells, losses, weights)
+
+
+def _losses(cells: Cells) -> tuple[Cells, Array, list[str]]:
+    """Return the rows that hold losses, their amounts (NaN if to be dropped), and the columns."""
+    options, labels = cells.options, summary_labels(cells)
+    names = _loss_columns(cells.rows((labels == 0) | labels.all()))
+    _check_units(cells, names)
+    values = cells.amounts(names)
+    is_total = total_rows(
+        cells, values, labels, not (options.period or options.pmf or options.return_periods)
+    )
+    if is_total.all():
+        raise ValueError("no row of losses is left")
+    if is_total.any():
+        cells, values = cells.rows(~is_total), values[~is_total]
+    warn_of_codes(cells, values, names)
+    values = fill_gaps(cells, values, names)
+    # A dropped row still stands for its period and weight, unless it has none.
+    if options.missing == "drop" and options.roles:
+        is_kept = ~np.isnan(values).any(axis=1)
+        for_roles = [cells.frame[cells.name(name)][~is_kept] for name in options.roles]
+        is_kept[~is_kept] = np.all([role.map(kind_of) != "gap" for role in for_roles], axis=0)
+        cells, values = cells.rows(is_kept), values[is_kept]
+    return cells, values, names
 
 
 def _loss_columns(cells: Cells) -> list[str]:
@@ -72,7 +92,7 @@ def _check_units(cells: Cells, names: list[str]) -> None:
     for name, column in cells.frame.items():
         first = str(column.iloc[0]).strip()
         is_unit = re.fullmatch(units.CODES, first) and name != cells.options.risk
-        if (is_unit or mentions(name, "currency|ccy|units?")) and column.dtype.kind == "O":
+        if (is_unit or mentions(name, "currency|ccy|units?")) and is_text(column):
             found = cells.categories(name)[1]
             if len(found) > 1 and (is_unit or all(map(units.stated_unit, found))):
                 mixed, choice = f"{listed(found)} ({name!r})", flag("where", f"{name}={found[0]}")
@@ -90,10 +110,12 @@ def _by_period(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFr
     codes, index, is_dated = periods.read_periods(cells, cells.name(options.period or ""))
     if options.risk:
         losses = periods.add_up_by_risk(cells, codes, len(index), values[:, 0], options.risk)
+        periods.warn_of_short_risks(cells, codes, index, options.risk)
         if not options.chosen:
             _check_for_total(losses, options.risk)
     else:
         losses = pd.DataFrame(periods.add_up(codes, len(index), values), columns=names)
+    layout.warn_of_alternatives(cells, codes, values, names)
     cells.notes.append(
         f"Added up {len(values):,} rows by {'the year of ' * is_dated}{index.name!r}: "
         f"{len(index):,} periods, from {index[0]} to {index[-1]}, of {losses.shape[1]:,} risk(s)."
@@ -146,15 +168,15 @@ def _may_have_gaps(column: pd.Series) -> bool:
 
 def _completed(cells: Cells, losses: pd.DataFrame, weights: Array | None) -> pd.DataFrame:
     """Add the periods with no loss, attach the probabilities, and drop the rows with gaps."""
-    what, quiet = f"the weights in {cells.options.weights!r}", pd.Index([])
+    what, unlisted = f"the weights in {cells.options.weights!r}", pd.Index([])
     if cells.options.span:
-        quiet = periods.quiet_periods(cells, losses.index, losses.shape[1])
-    if len(quiet):
-        zeros = pd.DataFrame(0.0, quiet.rename(losses.index.name), losses.columns)
+        unlisted = periods.unlisted_periods(cells, losses.index, losses.shape[1])
+    if len(unlisted):
+        zeros = pd.DataFrame(0.0, unlisted.rename(losses.index.name), losses.columns)
         losses = pd.concat([losses, zeros])
     if weights is not None:
-        if len(quiet):
-            weights = laws.share_the_rest(cells, weights, len(quiet), what)
+        if len(unlisted):
+            weights = laws.share_the_rest(cells, weights, len(unlisted), what)
         elif cells.options.conditions and weights.any():
             cells.notes.append(
                 f"Divided {what} by their sum in these rows, {weights.sum():.6g}."
@@ -166,6 +188,6 @@ def _completed(cells: Cells, losses: pd.DataFrame, weights: Array | None) -> pd.
         if not weights.any():
             raise ValueError("no row of losses is left")
         losses = laws.with_probabilities(losses, weights / weights.sum())
-    if len(quiet) and quiet.dtype.kind == "i":
+    if len(unlisted) and unlisted.dtype.kind == "i":
         losses = losses.sort_index()
     return losses.dropna() if cells.options.missing == "drop" else losses
