@@ -25,8 +25,9 @@ from cvarlib.proofs.result import Bound
 
 if TYPE_CHECKING:
     from cvarlib.copulas.elliptical import gaussian, student
+    from cvarlib.saved import load
     from cvarlib_portfolio.assess import assess
-    from cvarlib_portfolio.results.storage import load
+    from cvarlib_portfolio.dependence.copulas.families import mirrored_clayton, mirrored_gumbel
     from cvarlib_portfolio.tables.losses import read_losses
 
 __all__ = [
@@ -49,6 +50,8 @@ __all__ = [
     "independence",
     "load",
     "lower_bound",
+    "mirrored_clayton",
+    "mirrored_gumbel",
     "read_losses",
     "student",
     "upper_bound",
@@ -59,15 +62,17 @@ __all__ = [
 _LATE = {
     "assess": "cvarlib_portfolio.assess",
     "gaussian": "cvarlib.copulas.elliptical",
-    "load": "cvarlib_portfolio.results.storage",
+    "load": "cvarlib.saved",
+    "mirrored_clayton": "cvarlib_portfolio.dependence.copulas.families",
+    "mirrored_gumbel": "cvarlib_portfolio.dependence.copulas.families",
     "read_losses": "cvarlib_portfolio.tables.losses",
     "student": "cvarlib.copulas.elliptical",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "paper":
-        return import_module("cvarlib.paper")
+    if name in ("paper", "portfolio", "cli"):
+        return import_module(f"cvarlib.{name}")
     if name in _LATE:
         return getattr(import_module(_LATE[name]), name)
     raise AttributeError(f"module 'cvarlib' has no attribute {name!r}")

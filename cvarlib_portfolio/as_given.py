@@ -1,114 +1,109 @@
 """True brackets: bounds for the risks themselves."""
 
-import time
 from contextlib import suppress
 from dataclasses import replace
-from math import fsum
+from math import inf
 
-import pandas as pd
-
-from cvarlib.core import grid
-from cvarlib.core.limits import until
+from cvarlib.core import clock
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
+from cvarlib_portfolio import remarks
 from cvarlib_portfolio.dependence.consistency import refuse_contradictions
 from cvarlib_portfolio.dependence.copulas import families
-from cvarlib_portfolio.methods.advice import bracket_warnings
+from cvarlib_portfolio.dependence.copulas.protocol import Copula
+from cvarlib_portfolio.methods.common import display
 from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.contributions import contributions
-from cvarlib_portfolio.methods.named.check import cvar_under
-from cvarlib_portfolio.methods.named.search import size_for
-from cvarlib_portfolio.methods.run import GRACE, Run
+from cvarlib_portfolio.methods.named.reference import reference_cvar
+from cvarlib_portfolio.methods.run import GRACE, Range, Run
 from cvarlib_portfolio.methods.trees.table import subtotal_table
-from cvarlib_portfolio.results.level import Findings, Level, observed_cvar
+from cvarlib_portfolio.question import Question
+from cvarlib_portfolio.results.findings import AtAlpha, Findings, shown_copulas
+from cvarlib_portfolio.results.level import LawCvar
 from cvarlib_portfolio.risks import binning
-from cvarlib_portfolio.risks.given import Risks
-
-# For each bound, unless a time limit is given: with no rtol, and with one.
-DEFAULT_SECONDS, SECONDS_FOR_RTOL = 30.0, 60.0
 
 
-def bound_risks(
-    risks: Risks,
-    setting: Setting,
-    alphas: list[float],
-    rtol: float | None,
-    time_limit: float | None,
-    progress: bool | None,
-    started: float,
-) -> Findings:
-    if time_limit is None:
-        time_limit = DEFAULT_SECONDS if rtol is None else SECONDS_FOR_RTOL
-    marginals = _display_grid(setting, alphas)
-    free = problem = Problem(marginals) if marginals else None
-    with until(started + time_limit + GRACE):
-        try:
-            refuse_contradictions(setting.risks, setting.assumption)
-        except TimeoutError:  # to go on might certify an infeasible assumption
-            raise ValueError(
-                "the time limit passed before the two copulas were compared; give a longer one"
-            ) from None
-        if marginals and setting.assumption.binding:
-            with suppress(TimeoutError):
-                levels = [grid.levels(risk.weights) for risk in marginals]
-                problem = Problem(marginals, **setting.assumption.limits(levels))
-    set_up = (time.monotonic() - started) / (2 * len(alphas))
-    observed = risks.observed
+def bound_risks(question: Question, started: float) -> Findings:
+    options, setting, names = question.options, question.setting, question.risks.names
+    seconds = inf if options.time_limit is None else options.time_limit
+    refuse_contradictions(setting.risks, setting.assumption)
+    remarks.note(*setting.assumption.notes_for(setting.risks, names))
+    with clock.until(started + seconds + GRACE):
+        free, assumed = _display_grids(setting, options.alphas)
+    set_up = (clock.now() - started) / (2 * len(options.alphas))
+    observed = question.risks.observed
     sample = observed.sample if observed is not None and observed.weights is None else None
-    run = Run(rtol, max(time_limit - set_up, 0), progress, sample)
-    found, warnings = [], []
-    for alpha in alphas:
+    run, found = Run(options.rtol, max(seconds - set_up, 0), options.progress, sample), []
+    for alpha in options.alphas:
         bounds, widest = run.ranges(setting, alpha)
-        shown = {id(b): _on_grid(b, free) for b in widest}
-        # A copula that was too slow for the grid is not put on it again.
-        shown |= {
-            id(b): _on_grid(b, problem, problem is not free) for b in bounds if id(b) not in shown
-        }
-        low, high, *others = (shown[id(bound)] for bound in (*bounds, *widest))
-        found.append(_level(risks, low, high, (others[0], others[1])))
-        warnings += [*bracket_warnings(low), *bracket_warnings(high)]
+        remarks.warn(*getattr(run, "warnings", ()))
+        bounds = _with_pmfs(bounds, assumed) if assumed else _with_grid(bounds, free)
+        widest = bounds if setting.is_free else _with_pmfs(widest, free)
+        found.append(_at_alpha(question, bounds, widest, 0 if run.interrupted else seconds))
     if run.interrupted:
-        warnings.append("The work was interrupted. The brackets hold, but could be narrower.")
-    return Findings(problem, tuple(found), tuple(warnings), run.interrupted)
+        remarks.warn("The work was interrupted. The brackets hold, but could be narrower.")
+    return Findings(assumed or free, found, run.interrupted)
 
 
-def _display_grid(setting: Setting, alphas: list[float]) -> list[Marginal]:
-    """Return the grid on which the laws are shown. No bound depends on it."""
+def _display_grids(setting: Setting, alphas: list[float]) -> tuple[Problem | None, Problem | None]:
+    """Return the grid on which laws are shown: with no assumption, and with it if that can be."""
     if (atoms := binning.DEFAULT_ATOMS.get(len(setting.risks))) is None:
-        return []
+        return None, None
     edges = binning.tail_edges(atoms, alphas)
     laws = (Marginal(risk.mean, risk.weights) for risk in setting.risks)
-    return [binning.discretise(law, edges, "mean", keep_small=True) for law in laws]
+    free = Problem(binning.discretise(law, edges, "mean", keep_small=True) for law in laws)
+    if setting.is_free or setting.joins:
+        return free, free if setting.is_free else None
+    try:
+        return free, display.problem_on(setting, free.marginals)
+    except TimeoutError:
+        remarks.warn("The time limit cut short the copula's evaluation, so no pmf is shown.")
+        return free, None
 
 
-def _on_grid(bound: TrueBound, problem: Problem | None, is_shown: bool = True) -> TrueBound:
-    pmf = None
-    if is_shown and problem is not None and bound.law is not None:
-        levels = [grid.levels(risk.weights) for risk in problem.marginals]
-        pmf = grid.difference(bound.law.cdf(bound.setting, levels)).clip(0)
-    return replace(bound, problem=problem, pmf=pmf)  # type: ignore[arg-type]
+def _with_grid(bounds: Range, problem: Problem | None) -> Range:
+    return replace(bounds[0], problem=problem), replace(bounds[1], problem=problem)
 
 
-def _level(
-    risks: Risks, low: TrueBound, high: TrueBound, widest: tuple[TrueBound, TrueBound]
-) -> Level:
-    alpha, tables = low.alpha, risks.tables
-    own = [sum(risk.cvar(alpha)) / 2 for risk in tables]
-    free = families.independence(len(tables))
-    size, allowance = (
-        size_for(free, len(tables), 2 if len(tables) <= 50 else 1),
-        low.setting.allowance(alpha),
-    )
-    below, above = (cvar_under(free, tables, alpha, size, is_above=x).value for x in (False, True))
-    # Averaging a smooth law within bins errs half as much as spreading it.
-    references = {"independence": float(2 * below + above) / 3, "comonotone": fsum(own)}
-    if risks.observed is not None:
-        references["observed"] = references["observed_on_grid"] = observed_cvar(
-            risks.observed, alpha
-        )
-    parts = {f"{bound.side}_contribution": contributions(bound) for bound in (low, high)}
-    table = pd.DataFrame({"cvar": own, "cvar_on_grid": own, **parts}, index=risks.names)
-    joins = subtotal_table(risks.names, low, high) if low.setting.joins else None
-    bracket = float(below - allowance), float(above + allowance)
-    return Level(alpha, low, high, widest, references, table, bracket, joins)
+def _with_pmfs(bounds: Range, problem: Problem | None) -> Range:
+    def with_pmf(bound: TrueBound) -> TrueBound:
+        if problem is not None and bound.law is not None:
+            with suppress(ValueError):  # the law of a large matrix has no cdf to compute
+                return replace(bound, pmf=display.pmf_on(bound.setting, bound.law, problem))
+        return bound
+
+    low, high = _with_grid(bounds, problem)
+    return with_pmf(low), with_pmf(high)
+
+
+def _at_alpha(question: Question, bounds: Range, widest: Range, seconds: float) -> AtAlpha:
+    (low, high), names = bounds, question.risks.names
+    setting, alpha = low.setting, low.alpha
+    laws, done = {}, dict[Copula, LawCvar | None]()
+    for role, copula in shown_copulas(setting.assumption).items():
+        if copula not in done:
+            # Groups, such as independence, are quick, and their rows are always there.
+            is_quick = isinstance(copula, families.Groups)
+            with clock.until(inf if is_quick else clock.now() + seconds + GRACE):
+                done[copula] = _cvar_under(copula, setting, alpha, names)
+        if (law := done[copula]) is not None:
+            laws[role] = law
+    own = [sum(risk.cvar(alpha)) / 2 for risk in setting.risks]
+    joins = subtotal_table(names, low, high) if setting.joins else None
+    return AtAlpha(bounds, widest, laws, own, own, list(map(contributions, bounds)), joins)
+
+
+def _cvar_under(
+    copula: Copula, setting: Setting, alpha: float, names: tuple[str, ...]
+) -> LawCvar | None:
+    label = families.label(copula, names)
+    try:
+        found = reference_cvar(setting, copula, alpha)
+    except TimeoutError:
+        remarks.warn(f"The time limit cut short the CVaR under {label}, so it is not shown.")
+        return None
+    if found is None:
+        return None
+    is_feasible = not setting.joins and copula in setting.assumption.laws_for(setting.risks)
+    return LawCvar(found.value, found.bracket, found.standard_error, label, is_feasible)

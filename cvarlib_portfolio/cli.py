@@ -14,9 +14,9 @@ from typing import Any
 
 from cvarlib.core.errors import CertificateError, InfeasibleError, SolverError
 from cvarlib.core.text import printable
-from cvarlib_portfolio.methods.common.bracket import TrueBound
-from cvarlib_portfolio.results.storage import load
-from cvarlib_portfolio.tables.flags import FLAGS
+from cvarlib.saved import load
+from cvarlib_portfolio import options, remarks
+from cvarlib_portfolio.tables import options as reading
 
 
 class Exit(IntEnum):
@@ -31,43 +31,12 @@ class Exit(IntEnum):
 
 EPILOG = """\
 COPULA is independence, comonotone, groups:A/B+C (B and C move together, A on its own),
-clayton:2, gumbel:tau=0.3, frank:tau=0.3, gaussian:rho=0.5, student:rho=0.5,df=4,
-or data (the data's own band).
+clayton:2, gumbel:tau=0.3, frank:tau=0.3, mirrored_clayton:2, mirrored_gumbel:1.5,
+gaussian:rho=0.5, student:rho=0.5,df=4, gaussian:rho=matrix.csv,shift=-0.1 (a file of
+correlations, each moved by the shift), or data (the data's own band).
 
 exit codes: 0 success, 1 solver failed, 2 bad input, 3 no joint law fits the assumption,
 4 --rtol was missed or no law found, 5 saved result rejected, 130 interrupted"""
-
-# Flag, placeholder, type and help, by section of --help.
-OPTIONS: dict[str, list[tuple[str, str, type, str]]] = {
-    "dependence (default: nothing is assumed)": [
-        ("--lower", "COPULA", str, "the joint cdf is at least this"),
-        ("--upper", "COPULA", str, "the joint cdf is at most this"),
-        ("--band", "COPULA", str, "the joint cdf is near this"),
-        ("--survival-lower", "COPULA", str, "the joint survival function is at least this"),
-        ("--survival-upper", "COPULA", str, "the joint survival function is at most this"),
-        ("--survival-band", "COPULA", str, "the joint survival function is near this"),
-        ("--width", "P", float, "how far a band reaches on each side, as a probability"),
-        ("--confidence", "P", float, "confidence of the data's band, if no width (default 0.95)"),
-    ],
-    "many lines": [
-        (
-            "--tree",
-            "TREE|auto",
-            str,
-            "join subtotals as in ((A,B),C); --lower and --upper bound each",
-        ),
-        ("--family", "NAME", str, "for --tree auto: gumbel (default), clayton, frank or gaussian"),
-    ],
-    "accuracy": [
-        ("--rtol", "GAP", float, "the relative width to reach (default: 0.5%%, or less if cheap)"),
-        ("--time-limit", "SECONDS", float, "for each bound (default 30, or 60 with --rtol)"),
-    ],
-    "replace the risks by a grid": [
-        ("--atoms", "M", int, "bins for each risk (default: by the number of risks)"),
-        ("--rule", "mean|midpoint", str, "where a bin's atom lies (default mean)"),
-        ("--spacing", "tail|equal", str, "finer bins in the tail (default), or equally likely"),
-    ],
-}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -76,45 +45,57 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"cvarlib {version('cvarlib')}")
     commands = parser.add_subparsers(dest="command", required=True)
+    shared: dict[str, Any] = {
+        "epilog": EPILOG,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "argument_default": argparse.SUPPRESS,
+    }
+    usage = "%(prog)s FILE [options]"
     bounds = commands.add_parser(
-        "bounds",
-        help="bound the CVaR of your losses",
-        usage="%(prog)s FILE [options]",
-        epilog=EPILOG,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        argument_default=argparse.SUPPRESS,
+        "bounds", help="bound the CVaR of your losses", usage=usage, **shared
     )
     add = bounds.add_argument
     add("file", type=Path, metavar="FILE", help="a table of losses, - or a portfolio (YAML)")
-    add("--alpha", type=float, action="append", help="CVaR level; may be repeated (default 0.95)")
     add("--json", action="store_true", default=False, help="print only JSON on standard output")
     add("--quiet", action="store_true", default=False, help="show no progress")
     add("--save", type=Path, default=None, metavar="FILE", help="keep laws and proofs (.npz)")
     add("--plot", type=Path, default=None, metavar="FILE", help="draw the range (.png .svg .pdf)")
-    for title, options in OPTIONS.items():
-        group = bounds.add_argument_group(title)
-        if title == "many lines":
-            text = "add up observed columns first; may be repeated"
-            group.add_argument("--sum", metavar="NAME=A+B", action="append", help=text)
-        for flag, placeholder, kind, text in options:
-            group.add_argument(flag, metavar=placeholder, type=kind, help=text)
-    reading = bounds.add_argument_group("reading a table")
-    for flag, settings in FLAGS.items():
-        reading.add_argument(flag, **settings)
-    verify = commands.add_parser("verify", help="check a saved result, with no solver")
-    verify.add_argument("file", type=Path, metavar="FILE", help="a file written by --save")
+    _add_options(bounds)
+    usage = "%(prog)s RESULT [--against FILE [options]]"
+    verify = commands.add_parser(
+        "verify", help="check a saved result, with no solver", usage=usage, **shared
+    )
+    verify.add_argument("file", type=Path, metavar="RESULT", help="a file written by --save")
+    text = "fail unless the result is about these losses, with the options below"
+    verify.add_argument("--against", type=Path, metavar="FILE", help=text)
+    _add_options(verify)
     return parser
 
 
+def _add_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    for name, settings in options.FLAGS.items():
+        if name in options.SECTIONS:
+            add = command.add_argument_group(options.SECTIONS[name]).add_argument
+        add(_flag(name), **settings)
+    group = command.add_argument_group("reading a table")
+    for flag, settings in reading.FLAGS.items():
+        group.add_argument(flag, **settings)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = vars(build_parser().parse_args(arguments))
+    given = vars(build_parser().parse_args(arguments))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        is_verify = options.pop("command") == "verify"
-        with warnings.catch_warnings():
+        is_verify = given.pop("command") == "verify"
+        with warnings.catch_warnings(), remarks.collecting(_tell):
             warnings.showwarning = lambda message, *_, **__: _tell("warning", str(message))
-            code = _verify(**options) if is_verify else _bounds(**options)
+            code = _verify(**given) if is_verify else _bounds(**given)
         sys.stdout.flush()
         return code
     except KeyboardInterrupt:
@@ -143,39 +124,61 @@ def _fail(message: str, code: Exit) -> Exit:
     return code
 
 
-def _verify(file: Path) -> Exit:
+def _verify(file: Path, against: Path | None = None, **flags: Any) -> Exit:
+    if flags and against is None:
+        raise ValueError(
+            f"{_flag(next(iter(flags)))} says what to compare with: give --against too"
+        )
     saved = load(file)
-    whose = "risks" if isinstance(saved.bounds[0], TrueBound) else "grid"
-    print(
-        f"{saved}\nVerified: the laws and certificates prove these brackets for the saved {whose}."
+    verdict = (
+        f"Verified: the laws and certificates prove these brackets for the saved {saved.whose}."
     )
+    if against is not None:
+        from cvarlib_portfolio.against import difference
+        from cvarlib_portfolio.question import read_question
+
+        keywords = {"alpha": saved.alphas} | _with_risks(_stated(against, flags), against)
+        question = read_question(keywords.pop("risks"), options.Options(**keywords))
+        if fault := difference(saved, question):
+            raise CertificateError(f"{file} is not about {against} with these options: {fault}")
+        verdict += f"\nThe risks and the assumption are those of {printable(str(against))}."
+    print(f"{saved}\n\n{verdict}")
     return Exit.SUCCESS if all(bound.certified for bound in saved.bounds) else Exit.GAP_NOT_CLOSED
 
 
-def _bounds(file: Path, save: Path | None, plot: Path | None, quiet: bool, **flags: Any) -> Exit:
-    from cvarlib_portfolio import spec
-    from cvarlib_portfolio.assess import assess
+def _stated(file: Path, flags: dict[str, Any]) -> dict[str, Any]:
+    """Return what a portfolio's file says, overridden by the flags. A table says only `data`."""
+    from cvarlib_portfolio.spec import read_spec
+
+    return (read_spec(file) if file.suffix.lower() in (".yaml", ".yml") else {"data": file}) | flags
+
+
+def _with_risks(stated: dict[str, Any], file: Path) -> dict[str, Any]:
+    """Return the arguments to `assess`, after reading the table of losses if there is one."""
     from cvarlib_portfolio.tables.losses import read_losses
 
+    for_table = {key: value for key, value in stated.items() if key in reading.YAML_TYPES}
+    keywords = {key: value for key, value in stated.items() if key not in for_table}
+    if "data" in keywords:
+        keywords["risks"] = losses = read_losses(keywords.pop("data"), **for_table)
+        # These come before the work, so that a wrong reading can be stopped.
+        remarks.note(*losses.attrs["notes"])
+        remarks.warn(*losses.attrs["warnings"])
+    elif for_table:
+        raise ValueError(
+            f"{', '.join(for_table)} is for a table of losses; {file} has distributions"
+        )
+    return keywords
+
+
+def _bounds(file: Path, save: Path | None, plot: Path | None, quiet: bool, **flags: Any) -> Exit:
+    from cvarlib_portfolio.assess import assess
+
     as_json = flags.pop("json")
-    is_spec = file.suffix.lower() in (".yaml", ".yml")
-    options: dict[str, Any] = (spec.read_spec(file) if is_spec else {"data": file}) | flags
-    _check_outputs(save, plot, inputs=[file, options.get("data", file)])
-    reading = {key: options.pop(key) for key in spec.READING if key in options}
-    told: list[str] = []
-    if "data" in options:
-        options["risks"] = read_losses(options.pop("data"), **reading)
-        told = options["risks"].attrs["notes"]
-        for note in told:  # before the work, so that a wrong reading can be stopped
-            _tell("note", note)
-    elif reading:
-        raise ValueError(f"{', '.join(reading)} is for a table of losses; {file} has distributions")
-    result = assess(**options, progress=not quiet)
-    for note in result.notes:
-        if note not in told:
-            _tell("note", note)
-    for warning in result.warnings:
-        _tell("warning", warning)
+    stated = _stated(file, flags)
+    _check_outputs(save, plot, inputs=[file, stated.get("data", file)])
+    keywords = _with_risks(stated, file)
+    result = assess(keywords.pop("risks"), **keywords, progress=not quiet)
     try:
         print(json.dumps(result.to_dict(), indent=2) if as_json else result.report())
     finally:  # a closed pipe must not cost a long solve its files
@@ -205,3 +208,7 @@ def _check_outputs(save: Path | None, plot: Path | None, inputs: list[Path]) -> 
             tempfile.TemporaryFile(dir=path.resolve().parent).close()
         except OSError as error:
             raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

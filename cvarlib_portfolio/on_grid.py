@@ -1,100 +1,89 @@
 """Bounds for a grid that the user asked for, in place of the risks."""
 
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from math import inf, nan
 from operator import is_not
 
 import numpy as np
-import pandas as pd
 
 from cvarlib.bounds import lower_bound, upper_bound
-from cvarlib.copulas.basic import comonotone, independence
-from cvarlib.core import grid
-from cvarlib.core.checks import check_choice
+from cvarlib.core import clock, grid
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import until
+from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
 from cvarlib.proofs.result import Bound, evaluate
+from cvarlib_portfolio import remarks
 from cvarlib_portfolio.dependence.assumption import Assumption
+from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
-from cvarlib_portfolio.dependence.stated import Dependence
+from cvarlib_portfolio.dependence.grid_limits import grid_problem
 from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.contributions import on_a_grid
 from cvarlib_portfolio.methods.run import GRACE, Run
-from cvarlib_portfolio.results.level import Findings, Level, observed_cvar
+from cvarlib_portfolio.question import Question
+from cvarlib_portfolio.results.findings import TOLERATED_CHANGE, AtAlpha, Findings, shown_copulas
+from cvarlib_portfolio.results.level import LawCvar
 from cvarlib_portfolio.risks import binning
-from cvarlib_portfolio.risks.given import Risks
 
-TOLERATED_CHANGE = 0.02
+# Far finer than a grid is true to its risks, and reached in a few dozen LPs.
 DEFAULT_RTOL = 1e-4
-DEFAULT_GRID_SECONDS = 60.0
-REFERENCE_SECONDS = 30.0
+
+Range = tuple[Bound, Bound]
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The options that ask for a grid. Those left out have their defaults."""
-
-    atoms: int | None
-    rule: str
-    spacing: str
-
-    def __post_init__(self) -> None:
-        check_choice(self.rule, "rule", ("mean", "midpoint"))
-        check_choice(self.spacing, "spacing", ("tail", "equal"))
-
-
-def bound_grid(
-    risks: Risks,
-    dependence: Dependence,
-    alphas: list[float],
-    asked: Grid,
-    rtol: float | None,
-    time_limit: float | None,
-    progress: bool | None,
-) -> Findings:
-    started, rtol = time.monotonic(), rtol or DEFAULT_RTOL
-    reference_limit = REFERENCE_SECONDS if time_limit is None else time_limit
-    if time_limit is None:
-        time_limit = DEFAULT_GRID_SECONDS if asked.atoms is None else inf
-    atoms = binning.choose_atoms(asked.atoms, len(risks.laws))
-    is_equal = asked.spacing == "equal"
-    edges = np.arange(atoms + 1) / atoms if is_equal else binning.tail_edges(atoms, alphas)
-    # A confidence band holds at levels that were fixed before the data were seen.
-    discretise = partial(binning.discretise, keep_small=not dependence.needs_confidence)
-    marginals = risks.each(lambda law: discretise(law, edges, asked.rule))
-    free, warnings = Problem(marginals), []
+def bound_grid(question: Question, started: float) -> Findings:
+    options, assumption = question.options, question.assumption
+    rtol, seconds = options.rtol or DEFAULT_RTOL, options.time_limit
+    seconds = inf if seconds is None else seconds
+    marginals, edges = lay_grid(question)
+    problem = free = Problem(marginals)
     try:
-        with until(started + time_limit + GRACE):
-            data = Empirical(*risks.observed) if risks.observed else None
-            problem = dependence.problem(marginals, data, atoms)
+        with clock.until(started + seconds + GRACE):
+            problem = grid_problem(assumption, marginals, len(edges) - 1)
     except TimeoutError:
-        problem = free
-        warnings.append("Time ran out while the copula was evaluated, so the bounds do not use it.")
-    time_limit = max(time_limit - (time.monotonic() - started), 0)
-    is_binned = any(map(is_not, marginals, risks.laws.values()))
-    levels = []
-    for alpha in alphas:
-        solve = partial(_solve, alpha=alpha, progress=progress)
-        bounds = widest = solve(problem, rtol, time_limit)
-        if dependence.edges:  # then only a point of reference
-            widest = solve(free, 10 * rtol, reference_limit)
+        remarks.warn("Time ran out while the copula was evaluated, so the bounds do not use it.")
+    left, found = max(seconds - (clock.now() - started), 0), []
+    for alpha in options.alphas:
+        bounds = widest = _solve(problem, alpha, rtol, left, options.progress)
+        if assumption.edges:  # then it is only shown beside the bounds
+            widest = _solve(free, alpha, 10 * rtol, seconds, options.progress)
         if problem is free:
             bounds = _without_law(widest[0]), _without_law(widest[1])
-        levels.append(_level(problem, bounds, widest, risks))
-        warnings += _level_warnings(levels[-1], edges if is_binned else None)
-        warnings += _moved_bounds(risks, widest, reference_limit) if is_binned else []
-    return Findings(problem, tuple(levels), tuple(warnings))
+        found.append(_at_alpha(question, bounds, widest, is_assumed=problem is not free))
+        if any(map(is_not, marginals, question.risks.laws.values())):
+            _warn_of_few_bins(edges, alpha)
+            _warn_of_moved_bounds(question, widest, seconds)
+    return Findings(problem, found)
+
+
+def lay_grid(question: Question) -> tuple[list[Marginal], Array]:
+    """Return the risks on the grid that was asked for, and the levels at which they were cut."""
+    options = question.options
+    atoms = binning.choose_atoms(options.atoms, len(question.risks.laws))
+    if options.spacing == "equal":
+        edges = np.linspace(0, atoms, atoms + 1) / atoms
+    else:
+        edges = binning.tail_edges(atoms, options.alphas)
+    # A confidence band holds at levels that were fixed before the data were seen.
+    discretise = partial(binning.discretise, keep_small=not question.assumption.needs_confidence)
+    return question.risks.each(lambda law: discretise(law, edges, options.rule or "mean")), edges
 
 
 def _solve(
-    problem: Problem, rtol: float, time_limit: float, *, alpha: float, progress: bool | None
-) -> tuple[Bound, Bound]:
-    low = lower_bound(problem, alpha, rtol, time_limit=time_limit, progress=progress)
-    return low, upper_bound(problem, alpha, rtol, time_limit=time_limit, progress=progress)
+    problem: Problem, alpha: float, rtol: float, seconds: float, progress: bool | None
+) -> Range:
+    low, high = (
+        solve(problem, alpha, rtol, time_limit=seconds, progress=progress)
+        for solve in (lower_bound, upper_bound)
+    )
+    if any(bound.seconds >= seconds and not bound.certified for bound in (low, high)):
+        remarks.warn(
+            f"The time limit cut short the work at alpha = {alpha}. The brackets hold, but another "
+            "run may give others."
+        )
+    return low, high
 
 
 def _without_law(bound: Bound) -> Bound:
@@ -102,65 +91,50 @@ def _without_law(bound: Bound) -> Bound:
     return replace(bound, pmf=None, value=nan, t=nan, bracket=bracket)
 
 
-def _level(
-    problem: Problem, bounds: tuple[Bound, Bound], widest: tuple[Bound, Bound], risks: Risks
-) -> Level:
-    (low, high), alpha = bounds, bounds[0].alpha
-    references = {
-        "independence": problem.cvar(problem.law(independence), alpha),
-        "comonotone": problem.cvar(problem.law(comonotone), alpha),
-    }
+def _at_alpha(question: Question, bounds: Range, widest: Range, *, is_assumed: bool) -> AtAlpha:
+    """`is_assumed` is false if the assumption's copulas were too slow to be put on the grid."""
+    risks, problem, alpha = question.risks, bounds[0].problem, bounds[0].alpha
+    levels = [grid.levels(risk.weights) for risk in problem.marginals]
+    copulas = shown_copulas(question.assumption if is_assumed else Assumption(len(levels)))
     if risks.observed is not None:
-        copula = Empirical(*risks.observed).on_grid(
-            [grid.levels(risk.weights) for risk in problem.marginals]
-        )
-        references["observed"] = observed_cvar(risks.observed, alpha)
-        references["observed_on_grid"] = problem.cvar(grid.difference(copula).clip(0), alpha)
+        copulas["observed_on_grid"] = Empirical(*risks.observed)
+    laws = {}
+    for role, copula in copulas.items():
+        with suppress(ValueError):  # a large matrix has no cdf, and a user's function may be no law
+            pmf = grid.difference(copula.on_grid(levels)).clip(0)
+            label = "" if isinstance(copula, Empirical) else families.label(copula, risks.names)
+            is_feasible = is_assumed and problem.constraints.fault(pmf) is None
+            laws[role] = LawCvar(problem.cvar(pmf, alpha), copula=label, is_feasible=is_feasible)
     values = [risk.values for risk in problem.marginals]
-    table = {
-        "cvar": risks.each(partial(binning.own_cvar, alpha=alpha)),
-        "cvar_on_grid": [binning.own_cvar(risk, alpha) for risk in problem.marginals],
-        "lower_contribution": nan if low.pmf is None else on_a_grid(values, low.pmf, alpha),
-        "upper_contribution": nan if high.pmf is None else on_a_grid(values, high.pmf, alpha),
-    }
-    return Level(alpha, low, high, widest, references, pd.DataFrame(table, index=risks.names))
+    parts = [
+        np.full(len(values), nan) if bound.pmf is None else on_a_grid(values, bound.pmf, alpha)
+        for bound in bounds
+    ]
+    own = risks.each(partial(binning.own_cvar, alpha=alpha))
+    own_on_grid = [binning.own_cvar(risk, alpha) for risk in problem.marginals]
+    return AtAlpha(bounds, widest, laws, own, own_on_grid, parts)
 
 
-def _moved_bounds(risks: Risks, widest: tuple[Bound, Bound], seconds: float) -> Iterator[str]:
+def _warn_of_few_bins(edges: Array, alpha: float) -> None:
+    if (bins := (edges[:-1] >= alpha - 1e-12).sum()) < 2:
+        remarks.warn(
+            f"The grid is too coarse for alpha = {alpha}: it has {bins} whole bin(s) beyond that "
+            "level. Use more atoms."
+        )
+
+
+def _warn_of_moved_bounds(question: Question, widest: Range, seconds: float) -> None:
     """Compare the grid's marginals-only bounds with those of the risks themselves."""
-    run, free = (
-        Run(None, seconds, progress=False),
-        Setting(risks.tables, Assumption(len(risks.laws))),
-    )
+    tables = question.risks.tables
+    run, free = Run(None, seconds, progress=False), Setting(tables, Assumption(len(tables)))
     for bound in widest:
         true = run.reference(free, bound.alpha, bound.side)
         if run.interrupted:
             raise KeyboardInterrupt
         apart = max(bound.bracket[0] - true.bracket[1], true.bracket[0] - bound.bracket[1])
         if apart > TOLERATED_CHANGE * abs(true.value) + 1e-9 * abs(widest[1].bracket[1]):
-            yield (
+            remarks.warn(
                 f"The grid moves the marginals-only {bound.side} bound at alpha = {bound.alpha} "
                 f"from {true.value:.4g} to {bound.bracket[bound.side == 'upper']:.4g}. Leave out "
                 "--atoms, --rule and --spacing to bound the risks themselves."
-            )
-
-
-def _level_warnings(level: Level, edges: Array | None) -> Iterator[str]:
-    coarse = f"The grid is too coarse for alpha = {level.alpha}:"
-    if edges is not None and (bins := (edges[:-1] >= level.alpha - 1e-12).sum()) < 2:
-        yield f"{coarse} it has {bins} whole bin(s) beyond that level. Use more atoms."
-    pairs = {f"the CVaR of {name}": tuple(row[:2]) for name, row in level.risks.T.items()}
-    if "observed" in level.references:
-        observed = level.references["observed"], level.references["observed_on_grid"]
-        pairs["the observed CVaR of the total"] = observed
-    rounding = 1e-9 * level.risks.cvar.abs().max()
-    for what, (before, after) in pairs.items():
-        if abs(after - before) > TOLERATED_CHANGE * abs(before) + rounding:
-            yield f"{coarse} it moves {what} from {before:.6g} to {after:.6g}. Use more atoms."
-    for bound in dict.fromkeys([level.lower, level.upper, *level.marginals_only]):
-        if not bound.certified:
-            kind = "" if bound in (level.lower, level.upper) else "marginals-only "
-            yield (
-                f"The {kind}{bound.side} bound at alpha = {level.alpha} is not certified: rely on "
-                "its bracket, not its value. Allow more time, fewer atoms or a larger rtol."
             )

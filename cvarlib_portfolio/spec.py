@@ -3,27 +3,15 @@
 from pathlib import Path
 from typing import Any
 
+from cvarlib_portfolio.options import YAML_TYPES as ASSESSING
 from cvarlib_portfolio.risks.notation import check_keys, stated_risk
 from cvarlib_portfolio.tables.formats.encoding import decode
 from cvarlib_portfolio.tables.formats.files import read_bytes
 from cvarlib_portfolio.tables.formats.nested import load_yaml
+from cvarlib_portfolio.tables.options import YAML_TYPES as READING
 
 MAX_BYTES = 1_000_000
 
-NUMBER, STATEMENT = (int, float), (str, dict)
-READING: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(["missing", "totals", "units", "decimal", "delimiter", "encoding"], (str,)),
-    **dict.fromkeys(["period", "risk", "loss", "weights", "pmf", "return_periods"], (str, int)),
-    **{"columns": (list, str), "where": (str, list, dict), "periods": (int, str, list)},
-    **{"returns": (bool,), "transpose": (bool,), "header_row": (int,), "sheet": (str, int)},
-}
-ASSESSING: dict[str, tuple[type, ...]] = {
-    **dict.fromkeys(["lower", "upper", "band"], STATEMENT),
-    **dict.fromkeys(["survival_lower", "survival_upper", "survival_band"], STATEMENT),
-    **dict.fromkeys(["width", "confidence", "rtol", "time_limit"], NUMBER),
-    **{"alpha": (float, int, list), "atoms": (int,), "rule": (str,), "spacing": (str,)},
-    **{"tree": STATEMENT, "family": (str,), "sum": (dict, list, str)},
-}
 KEYS = {"data": (str,), "risks": (dict,), **READING, **ASSESSING}
 # YAML 1.2 takes these for text. Where a switch is expected, they keep their everyday sense.
 SWITCHES = {"yes": True, "on": True, "no": False, "off": False}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cvarlib.core.problem import Problem
 from cvarlib.core.text import printable, total_of
-from cvarlib_portfolio.results import storage
+from cvarlib.saved import Saved, save
 from cvarlib_portfolio.results.level import Level
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Assessment:
     """
 
     names: tuple[str, ...]
-    problem: Problem
+    problem: Problem | None
     assumption: str
     observations: int | None
     levels: tuple[Level, ...]
@@ -57,7 +57,7 @@ class Assessment:
     def save(self, path: str | Path) -> None:
         """Write the problem, the laws and the certificates, for `load` and `cvarlib verify`."""
         bounds = [bound for level in self.levels for bound in (level.lower, level.upper)]
-        storage.save(path, storage.Saved(self.names, self.assumption, tuple(bounds)))
+        save(path, Saved(self.names, self.assumption, tuple(bounds)))
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draw the ranges, and write them to a PNG, SVG or PDF file if one is named."""
@@ -69,7 +69,7 @@ class Assessment:
         """Return the tables, without the notes and warnings."""
         observed = f" ({self.observations:,} observations)" if self.observations else ""
         head = [f"Total of:   {total_of(self.names)}{observed}", f"Assumption: {self.assumption}"]
-        if not self.levels[0].is_true:
+        if self.problem and not self.levels[0].is_true:
             atoms = " x ".join(map(str, self.problem.shape))
             head.append(
                 f"Grid:       {atoms} atoms. The figures are the grid's, not the risks' own."

@@ -7,32 +7,60 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cvarlib.core.measures import cvar
-from cvarlib.core.problem import Problem
 from cvarlib.core.text import bracket_text, number, percent, table
-from cvarlib.proofs.result import Bound
+from cvarlib.proofs.result import BaseBound
 from cvarlib_portfolio.methods.common.bracket import TrueBound
-from cvarlib_portfolio.risks.given import Observations
+
+# The laws that are shown whatever is assumed. The others are copulas that the user named.
+REFERENCES = ("independence", "comonotone", "observed", "observed_on_grid")
+# A label of many groups would push the figures off the screen, and the report's head has it whole.
+LONGEST_LABEL = 32
+
+
+class LawCvar(NamedTuple):
+    """The CVaR under one law. `is_feasible` says that the law is known to meet the assumption.
+
+    It is proved to lie in `bracket`, or simulated with a `standard_error`, or with neither, exact.
+    """
+
+    value: float
+    bracket: tuple[float, float] | None = None
+    standard_error: float | None = None
+    copula: str = ""
+    is_feasible: bool = False
+
+    @property
+    def is_estimate(self) -> bool:
+        return self.standard_error is not None
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
     """The findings at one alpha.
 
-    `references` holds the CVaR under independence, under comonotonicity and, for joint
-    observations, as observed. The first is proved to lie in `independence_bracket`, unless it is
-    a grid's. `risks` has a row a risk: its own CVaR, the same on the grid if one was asked for,
-    and its contribution to each bound. For a tree, `joins` has a row for each subtotal.
+    `laws` holds the CVaR under the "floor" and the "ceiling" or a band's "centre" (with
+    "survival_" in front for those of the survival function), and under the `references`.
+    `risks` has a row for each risk: its own CVaR, the same on the grid if one was asked for, and
+    its contribution to each bound. For a tree, `joins` has a row for each subtotal.
     """
 
     alpha: float
-    lower: Bound
-    upper: Bound
-    marginals_only: tuple[Bound, Bound]
-    references: dict[str, float]
+    lower: BaseBound
+    upper: BaseBound
+    marginals_only: tuple[BaseBound, BaseBound]
+    laws: dict[str, LawCvar]
     risks: pd.DataFrame
-    independence_bracket: tuple[float, float] | None = None
     joins: pd.DataFrame | None = None
+
+    @property
+    def references(self) -> dict[str, float]:
+        """The CVaR under independence, under comonotonicity and, for a table, as observed."""
+        return {name: self.laws[name].value for name in REFERENCES if name in self.laws}
+
+    @property
+    def independence_bracket(self) -> tuple[float, float] | None:
+        """What the CVaR under independence is proved to lie in. On a grid that CVaR is exact."""
+        return self.laws["independence"].bracket
 
     @property
     def is_true(self) -> bool:
@@ -52,6 +80,7 @@ class Level:
             "lower": _bound_dict(self.lower),
             "upper": _bound_dict(self.upper),
             "marginals_only": widest,
+            **{role: _law_dict(law) for role, law in self.laws.items() if role not in REFERENCES},
             **self.references,
             "risks": _rows(self.risks),
         }
@@ -60,7 +89,9 @@ class Level:
         return entries if self.joins is None else entries | {"joins": _rows(self.joins)}
 
     def __repr__(self) -> str:
-        tables = [self._totals(), self._risks(), *([] if self.joins is None else [self._joins()])]
+        tables = [self._totals(), self._risks()]
+        if self.joins is not None:
+            tables.append(_join_rows(self.joins))
         return "\n\n".join([self._lead(), *map(table, tables)])
 
     def _lead(self) -> str:
@@ -83,14 +114,31 @@ class Level:
             bounds |= {f"marginals only, {bound.side}": bound for bound in self.marginals_only}
         rows = [["", "value", "proved bracket", "width", ""]]
         for label, bound in bounds.items():
-            figures = number(bound.value), bracket_text(bound.bracket), percent(bound.gap)
-            rows.append([label, *figures, bound.status])
-        for label, value in self.references.items():
-            bracket = self.independence_bracket if label == "independence" else None
-            if not (self.is_true and label == "observed_on_grid"):
-                shown = bracket_text(bracket) if bracket else ""
-                rows.append([label.replace("_", " "), number(value), shown, "", ""])
-        return rows
+            value = number(self._best_value(bound))
+            rows.append(
+                [label, value, bracket_text(bound.bracket), percent(bound.gap), bound.status]
+            )
+        return rows + [_law_row(role, law) for role, law in self._shown_laws().items()]
+
+    def _shown_laws(self) -> dict[str, LawCvar]:
+        hidden = "observed_on_grid" if self.is_true else None
+        return {role: law for role, law in self.laws.items() if role != hidden}
+
+    def _best_value(self, bound: BaseBound) -> float:
+        """Return the CVaR of the best law in the table that meets this bound's assumption.
+
+        A bound's `value` errs to the safe side, so the row of the very same law can look better.
+        """
+        if not isfinite(bound.value):
+            return bound.value
+        is_free = bound in self.marginals_only
+        laws = [law for role, law in self.laws.items() if self.is_true or role != "observed"]
+        values = [law.value for law in laws if (is_free or law.is_feasible) and not law.is_estimate]
+        values.append(bound.value)
+        if is_free and isfinite(assumed := getattr(self, bound.side).value):
+            values.append(assumed)
+        best = min(values) if bound.side == "lower" else max(values)
+        return min(max(best, bound.bracket[0]), bound.bracket[1])
 
     def _risks(self) -> list[list[str]]:
         rows = [["risk", "own CVaR", "on the grid", "change", "part of lower", "part of upper"]]
@@ -100,41 +148,43 @@ class Level:
             rows.append([name, number(own), number(binned), change, *shown])
         return [row[:2] + row[4:] for row in rows] if self.is_true else rows
 
-    def _joins(self) -> list[list[str]]:
-        rows = [["subtotal", "lines", "proved range", "join saves, about", "share of range"]]
-        for name, join in self.joins.iterrows():  # type: ignore[union-attr]
-            saved = " to ".join(
-                number(join[end], digits=4) for end in ("saves_least", "saves_most")
-            )
-            share = f"{join.share_of_range:.1%}" if isfinite(join.share_of_range) else "-"
-            rows.append(
-                [
-                    str(name),
-                    f"{join.lines:.0f}",
-                    bracket_text((join.low, join.high), 5),
-                    saved,
-                    share,
-                ]
-            )
-        return rows
+
+def _law_row(role: str, law: LawCvar) -> list[str]:
+    label = role.replace("_", " ")
+    if role not in REFERENCES:
+        is_short = len(law.copula) <= LONGEST_LABEL
+        label += f": {law.copula if is_short else law.copula.partition('(')[0][:LONGEST_LABEL]}"
+    if law.standard_error is not None:
+        error = number(law.standard_error, ROUND_CEILING, 2)
+        return [label, number(law.value, digits=4), f"standard error {error}", "", "estimate"]
+    return [label, number(law.value), bracket_text(law.bracket) if law.bracket else "", "", ""]
 
 
-class Findings(NamedTuple):
-    problem: Problem | None
-    levels: tuple[Level, ...]
-    warnings: tuple[str, ...]
-    interrupted: bool = False
+def _join_rows(joins: pd.DataFrame) -> list[list[str]]:
+    rows = [["subtotal", "lines", "proved range", "join saves, about", "share of range"]]
+    for name, join in joins.iterrows():
+        proved = bracket_text((join.low, join.high), 5)
+        saved = " to ".join(number(join[end], digits=4) for end in ("saves_least", "saves_most"))
+        share = f"{join.share_of_range:.1%}" if isfinite(join.share_of_range) else "-"
+        rows.append([str(name), f"{join.lines:.0f}", proved, saved, share])
+    return rows
 
 
-def observed_cvar(observed: Observations, alpha: float) -> float:
-    return cvar(observed.sample.sum(axis=1), alpha, observed.weights)
+def _law_dict(law: LawCvar) -> dict[str, Any]:
+    return {
+        "copula": law.copula,
+        "value": law.value,
+        "bracket": law.bracket and list(law.bracket),
+        "standard_error": law.standard_error,
+        "estimate": law.is_estimate,
+    }
 
 
 def _rows(frame: pd.DataFrame) -> dict[Any, dict[str, float | None]]:
     return {name: dict(map(_entry, row.items())) for name, row in frame.iterrows()}
 
 
-def _bound_dict(bound: Bound) -> dict[str, Any]:
+def _bound_dict(bound: BaseBound) -> dict[str, Any]:
     figures = dict(map(_entry, [("value", bound.value), ("var", bound.t), ("gap", bound.gap)]))
     return {**figures, "bracket": list(bound.bracket), "certified": bound.certified}
 

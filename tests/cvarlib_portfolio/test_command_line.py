@@ -29,7 +29,7 @@ def no_solving(monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("cvarlib_portfolio.assess.gather", interrupt)
+    monkeypatch.setattr("cvarlib_portfolio.question.gather", interrupt)
 
 
 def test_json_is_alone_on_standard_output(run):

@@ -1,19 +1,31 @@
 """A bracket that holds for the risks as they were given."""
 
 from dataclasses import dataclass
-from math import inf, isnan, nan, prod
+from math import inf, isnan, nan, prod, sqrt
+from typing import Any, NamedTuple
 
-from cvarlib.core.errors import CertificateError
+from cvarlib.core.grid import Array
+from cvarlib.core.problem import Problem
 from cvarlib.core.text import bracket_text
 from cvarlib.proofs.certificate import Side
-from cvarlib.proofs.result import Bound
+from cvarlib.proofs.result import BaseBound, Bound
+from cvarlib_portfolio.dependence.copulas.user import UserCopula
+from cvarlib_portfolio.methods.common import display
 from cvarlib_portfolio.methods.common.setting import Law, Proof, Setting, require
 from cvarlib_portfolio.methods.common.sums import FEWEST_ATOMS, OnAtoms
 from cvarlib_portfolio.methods.common.trivial import Trivial, WithoutAssumption
 
 
+class Checked(NamedTuple):
+    """What a bound's law and certificate give when they are evaluated again."""
+
+    value: float
+    t: float
+    bracket: tuple[float, float]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class TrueBound(Bound):
+class TrueBound(BaseBound[Problem | None, Proof]):
     """A `Bound` whose bracket holds the sharp bound of `setting`, and not of a grid.
 
     `law` has a CVaR of `value` or better, and the proofs in `certificate` give the other end.
@@ -21,7 +33,6 @@ class TrueBound(Bound):
     `rtol` counts towards `certified` only if it `is_required`.
     """
 
-    certificate: tuple[Proof, ...]  # type: ignore[assignment]
     setting: Setting
     law: Law | None
     is_required: bool
@@ -48,34 +59,70 @@ class TrueBound(Bound):
         return "certified"
 
     def verify(self) -> bool:
-        """Check the law and the bracket again, with no solver.
+        """Check the law, the bracket, the VaR, the grid and the pmf again, with no solver.
 
         Return True, or raise `CertificateError`.
         """
-        if self.side not in ("lower", "upper") or not 0 < self.alpha < 1:
-            raise CertificateError(f"there is no {self.side!r} bound at alpha {self.alpha!r}")
+        self.confirm(self.checked())
+        display.check_grid(self.setting, self.problem, [self.pmf])
+        display.check_pmf(self.setting, self.law, self.problem, self.pmf)
+        return True
+
+    def checked(self) -> Checked:
+        """Evaluate the law and the certificate. Raise `CertificateError` if either is unsound."""
+        is_bound = self.side in ("lower", "upper") and 0 < self.alpha < 1
+        require(is_bound, f"there is no {self.side!r} bound at alpha {self.alpha!r}")
         terms = self.setting, self.alpha, self.side
         ends = [proof.proves(*terms) for proof in (Trivial(), *self.certificate)]
         require(not any(map(isnan, ends)), "a proof gives no number")
-        value = nan if self.law is None else self.law.attains(*terms).value
-        proved = max(ends) if self.side == "lower" else min(ends)
-        low, high = bracket_of(*terms, proved, value)
+        value, t = (nan, nan) if self.law is None else self.law.attains(*terms)
+        low, high = bracket_of(*terms, max(ends) if self.side == "lower" else min(ends), value)
         require(low <= high, "the certificate proves that no law meets the bounds")
-        is_same = abs(value - self.value) <= margin_for(self.law, self.setting, self.alpha, value)
+        return Checked(float(value), float(t), (low, high))
+
+    def confirm(self, checked: Checked, slack: float = 0.0) -> None:
+        """Raise `CertificateError` unless the stated figures are those checked, within `slack`."""
+        margin = slack + margin_for(self.law, self.setting, self.alpha, checked.value)
+        # The CVaR formula is flat at the VaR, so t is known only to about the root of that margin.
+        reach = abs(checked.value - self.setting.mean) + abs(checked.value - checked.t)
+        for name, stated, actual, tolerance in (
+            ("CVaR", self.value, checked.value, margin),
+            ("VaR", self.t, checked.t, margin + 4 * sqrt(margin * reach)),
+        ):
+            is_near = abs(stated - actual) <= tolerance or (self.law is None and isnan(stated))
+            require(is_near, f"the law's {name} is {actual!r}, not {stated!r}")
+        low, high = checked.bracket
         require(
-            is_same or (self.law is None and isnan(self.value)),
-            f"the law's CVaR is {float(value)!r}, not {self.value!r}",
-        )
-        require(
-            self.bracket[0] <= low and high <= self.bracket[1],
+            self.bracket[0] <= low + slack and high - slack <= self.bracket[1],
             f"the law and certificate prove the bracket {(low, high)}, not {self.bracket}",
         )
-        return True
+
+    def record_user_copulas(self) -> list[UserCopula]:
+        """Make each copula function keep the values that `verify` asks of it, and return them."""
+        copulas = display.user_copulas(self.setting)
+        if any(copula.function is not None for copula in copulas):
+            for copula in copulas:
+                copula.is_recording = True
+            self.verify()
+        return copulas
+
+    def __getstate__(self) -> tuple[dict[str, Any], list[dict[str, Array]]]:
+        """A lambda cannot be pickled, so the values that this bound needs of it go along."""
+        return self.__dict__, [dict(copula.values) for copula in self.record_user_copulas()]
+
+    def __setstate__(self, state: tuple[dict[str, Any], list[dict[str, Array]]]) -> None:
+        self.__dict__.update(state[0])
+        for copula, values in zip(display.user_copulas(self.setting), state[1], strict=True):
+            copula.values.update(values)
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         title, rows = super()._summary()
         width = "" if self.law is None else f", {100 * self.gap:.2g}% wide"
         return title, rows | {"bracket": bracket_text(self.bracket), "status": self.status + width}
+
+
+# It has every attribute of a `Bound`, though a grid is optional and its proofs are not knots.
+Bound.register(TrueBound)
 
 
 def bracket_of(
@@ -114,4 +161,6 @@ def margin_for(evidence: object, setting: Setting, alpha: float, end: float) -> 
     if isinstance(evidence, OnAtoms) and evidence.size >= FEWEST_ATOMS:
         is_exact = all(x.is_discrete for x in risks) and prod(map(len, risks)) <= evidence.size
         share += 0 if is_exact else (0.4 + 0.02 * len(risks)) / evidence.size**2
-    return share * abs(end - setting.mean) + 1e-14 * setting.extent / (1 - alpha)
+    # A law that is evaluated in another way may ask for a margin of its own.
+    own = evidence.margin(alpha, end) if hasattr(evidence, "margin") else 0.0
+    return own + share * abs(end - setting.mean) + 1e-14 * setting.extent / (1 - alpha)

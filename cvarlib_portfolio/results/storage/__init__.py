@@ -1,6 +1,5 @@
-"""Save bounds with their proofs, and check them again. The format is in docs/files.md."""
+"""The part of a saved result that holds bounds on the risks themselves (docs/files.md)."""
 
-from cvarlib_portfolio.results.storage.archive import write_arrays
-from cvarlib_portfolio.results.storage.saved import Saved, load, save
+from cvarlib.saved import Saved, save
 
-__all__ = ["Saved", "load", "save", "write_arrays"]
+__all__ = ["Saved", "save"]

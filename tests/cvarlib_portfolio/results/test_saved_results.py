@@ -12,8 +12,7 @@ from scipy import stats
 
 from cvarlib import CertificateError
 from cvarlib.core.atomic import replacing
-from cvarlib.portfolio import assess, load
-from cvarlib_portfolio.results import storage
+from cvarlib.portfolio import assess, load, storage
 
 FIXTURE = Path(__file__).with_name("saved_v1.npz")
 DICE = {"a": [0, 3, 7], "b": [0, 3, 4], "c": [0, 3, 7]}
@@ -89,7 +88,7 @@ def test_damage_is_rejected_or_changes_nothing(tmp_path):
 
 
 def test_a_later_version_is_named(monkeypatch):
-    monkeypatch.setattr(storage.saved, "VERSION", 0)
+    monkeypatch.setattr("cvarlib.saved.archive.VERSION", 0)
     with pytest.raises(CertificateError, match=r"version 1, and this release reads .* version 0"):
         load(FIXTURE)
 
@@ -153,7 +152,7 @@ def first(manifest, kind):
 
 
 TRUE_FORGERIES = {
-    "prove the bracket": lambda arrays, manifest: first(manifest, "edge").update(width=0.5),
+    "its label says": lambda arrays, manifest: first(manifest, "edge").update(width=0.5),
     "not that of a distribution": lambda arrays, manifest: first(manifest, "risk").update(error=-1),
     "makes no sense": lambda arrays, manifest: first(manifest, "edge").update(width=-0.1),
     "not a saved result": lambda arrays, manifest: first(manifest, "cover").update(kind="eval"),

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__all__ = ["assess", "clayton", "frank", "gaussian", "gumbel", "load", "read_losses"]  # noqa: F822
+__all__ = ["assess", "clayton", "frank", "gaussian", "gumbel", "load", "read_losses"]
 
 
 def __getattr__(name: str) -> Any:

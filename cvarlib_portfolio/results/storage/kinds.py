@@ -1,4 +1,4 @@
-"""A gridless bound's setting, proofs and law as JSON and plain arrays. No pickle is used."""
+"""A true bound's setting, proofs and law as JSON and arrays. No pickle is used."""
 
 from collections.abc import Callable
 from dataclasses import fields
@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from cvarlib.core.limits import BoundSide
-from cvarlib.core.marginal import Marginal
 from cvarlib.proofs.certificate import Knot
 from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound, Join
 from cvarlib_portfolio.dependence.copulas import families
@@ -22,6 +21,8 @@ from cvarlib_portfolio.methods.pairs.check.disjoint import DisjointPairs
 from cvarlib_portfolio.methods.rounding.check.piecewise import Piecewise, Segment
 from cvarlib_portfolio.methods.rounding.check.rounded import OnNodes
 from cvarlib_portfolio.methods.trees.check import Extremes
+from cvarlib_portfolio.results.storage.second_format import IndexedLaw
+from cvarlib_portfolio.results.storage.validation import check_setting
 from cvarlib_portfolio.risks.cells import Risk
 
 # These names are part of the format, and so are the names of their fields.
@@ -60,7 +61,7 @@ class Writer:
     def __call__(self, thing: Any) -> Any:
         if thing is None or isinstance(thing, str | int | float | np.generic):
             return thing.item() if isinstance(thing, np.generic) else thing
-        if isinstance(thing, tuple):
+        if isinstance(thing, tuple) and not _is_large_matrix(thing):
             return [self(part) for part in thing]
         if id(thing) not in self._done:
             self.objects.append(self._entry(thing))
@@ -71,6 +72,8 @@ class Writer:
         if isinstance(thing, np.ndarray):
             self.arrays[f"array{len(self.objects)}"] = thing
             return {"kind": "array", "type": thing.dtype.str[1:]}
+        if isinstance(thing, tuple):
+            return {"kind": "matrix", "values": self(np.array(thing))}
         if isinstance(thing, families.Parametric):
             return {"kind": "family", "name": thing.name, "parameters": self(thing.parameters)}
         if isinstance(thing, UserCopula):
@@ -86,6 +89,8 @@ class Writer:
 
 
 class Reader:
+    """Builds the objects that a `Writer` listed. Call it with a reference to get one."""
+
     def __init__(
         self, entries: list[dict[str, Any]], array: Callable[[str, str], np.ndarray]
     ) -> None:
@@ -98,13 +103,21 @@ class Reader:
             else:
                 self._objects.append(_build(kind, parts))
 
-    def __call__(self, plain: Any) -> Any:
-        if isinstance(plain, list):
-            return tuple(map(self, plain))
-        return self._objects[plain["object"]] if isinstance(plain, dict) else plain
+    def __call__(self, stored: Any) -> Any:
+        if isinstance(stored, list):
+            return tuple(map(self, stored))
+        return self._objects[stored["object"]] if isinstance(stored, dict) else stored
+
+
+def _is_large_matrix(rows: tuple) -> bool:
+    """As text, the correlations of a thousand risks would not fit in a manifest."""
+    is_square = all(isinstance(row, tuple) and len(row) == len(rows) for row in rows)
+    return len(rows) > 10 and is_square and isinstance(rows[0][1], float)
 
 
 def _build(kind: str, parts: dict[str, Any]) -> Any:
+    if kind == "matrix":
+        return tuple(map(tuple, parts["values"].tolist()))
     if kind == "family":
         return families.parametric(**parts)
     if kind == "own":
@@ -112,38 +125,10 @@ def _build(kind: str, parts: dict[str, Any]) -> Any:
             None, str(parts["label"]), bool(parts["is_copula"]), dict(parts["values"])
         )
     if kind == "named" and "index" in parts:
-        parts["copula"] = parts.pop("index")
+        return IndexedLaw(**parts)
     if kind == "edge":
         parts["side"] = BoundSide(parts["side"])
     built = KINDS[kind](**parts)
     if isinstance(built, Setting):
-        _check_setting(built)
+        check_setting(built)
     return built
-
-
-def _check_setting(setting: Setting) -> None:
-    """The proofs take a setting on trust, so one from a file must be shown to make sense."""
-    count = len(setting.risks)
-    require(1 <= count == setting.assumption.count <= 1000, f"it lists {count} risks")
-    for risk in setting.risks:
-        cells = np.stack([risk.low, risk.mean, risk.high], axis=1).ravel()
-        is_orderly = np.isfinite(cells[1:-1]).all() and (cells[1:] >= cells[:-1]).all()
-        is_law = risk.weights.min() > 0 and abs(risk.weights.sum() - 1) < 1e-13
-        fits = risk.weights.shape == risk.mean.shape == (len(risk),) and 0 <= risk.error < np.inf
-        require(is_orderly and is_law and fits, "a risk's table is not that of a distribution")
-    for edge in setting.assumption.edges:
-        is_sure = edge.confidence is None or 0 < edge.confidence < 1
-        require(is_sure and edge.width >= 0, "a bound of its assumption makes no sense")
-        if isinstance(data := edge.centre, Empirical):
-            for risk, losses in zip(setting.risks, data.sample.T, strict=True):
-                seen = Marginal(losses, data.weights)
-                is_same = np.array_equal(seen.values, risk.mean) and risk.is_discrete
-                require(
-                    is_same and np.allclose(seen.weights, risk.weights, 1e-12, 0),
-                    "the data are not the risks'",
-                )
-    if setting.joins:
-        parts = [(join.left, join.right) for join in setting.joins]
-        is_tree = sorted(node for pair in parts for node in pair) == list(range(2 * count - 2))
-        is_ordered = all(max(pair) < at for at, pair in enumerate(parts, count))
-        require(is_tree and is_ordered and not setting.assumption.edges, "its joins are no tree")

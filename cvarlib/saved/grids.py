@@ -1,0 +1,115 @@
+"""Problems on a grid and their bounds, as entries of a manifest and as arrays."""
+
+from collections.abc import Sequence
+from math import inf, isnan, nan, prod
+from typing import Any
+
+import numpy as np
+
+from cvarlib.core.checks import ROUNDING
+from cvarlib.core.constraints import Constraints
+from cvarlib.core.marginal import Marginal
+from cvarlib.core.problem import Problem
+from cvarlib.proofs.certificate import Knot
+from cvarlib.proofs.result import BaseBound
+from cvarlib.saved.archive import Archive, Arrays, Entry
+
+# The largest grid that a saved result may hold: the headline's, of 100^3 cells.
+MAX_GRID_CELLS = 1_000_000
+FIELDS = {"alpha": float, "side": str, "rtol": float, "method": str, "solver": str, "lp_count": int}
+
+
+def write_bounds(bounds: Sequence[BaseBound], arrays: Arrays) -> list[Entry]:
+    """Return each bound's entry, and add its grid and its pmf to `arrays`."""
+    problems = [problem for problem in dict.fromkeys(b.problem for b in bounds) if problem]
+    for at, risk in enumerate(problems[0].marginals if problems else ()):
+        arrays[f"risk{at}"] = np.stack([risk.values, risk.weights])
+    for at, problem in enumerate(problems):
+        arrays[f"limits{at}"] = limits_of(problem)
+    entries = []
+    for at, bound in enumerate(bounds):
+        entry: Entry = {field: kind(getattr(bound, field)) for field, kind in FIELDS.items()}
+        entry["bracket"] = bound.bracket
+        if bound.problem:
+            entry["limits"] = problems.index(bound.problem)
+        if bound.pmf is not None:
+            arrays[f"pmf{at}"] = bound.pmf
+        if not isnan(bound.value):
+            entry |= {"value": bound.value, "t": bound.t}
+        entries.append(entry)
+    return entries
+
+
+def write_knots(knots: Sequence[Knot], at: int, arrays: Arrays) -> None:
+    heads = [(knot.t, len(knot.rows)) for knot in knots]
+    arrays[f"knots{at}"] = np.array(heads, dtype=float).reshape(-1, 2)
+    arrays[f"rows{at}"] = np.concatenate([np.zeros(0, np.int64), *(k.rows for k in knots)])
+    arrays[f"multipliers{at}"] = np.concatenate([[], *(k.multipliers for k in knots)])
+
+
+def limits_of(problem: Problem) -> np.ndarray:
+    """Return the floors and the ceilings, shape (2, families, *grid)."""
+    return np.stack([problem.constraints.floor, problem.constraints.ceiling])
+
+
+def have_same_limits(first: Problem, second: Problem, tolerance: float) -> bool:
+    ours, theirs = limits_of(first), limits_of(second)
+    return ours.shape == theirs.shape and bool(np.abs(ours - theirs).max() <= tolerance)
+
+
+def read_bounds(archive: Archive) -> list[dict[str, Any]]:
+    """Return the fields of each bound, all but its certificate. Nothing is verified yet."""
+    entries, bounds = archive.manifest["bounds"], []
+    problems = _read_problems(archive, {entry["limits"] for entry in entries if "limits" in entry})
+    for at, entry in enumerate(entries):
+        problem = problems[entry["limits"]] if "limits" in entry else None
+        cells, name = prod(problem.shape) if problem else 0, f"pmf{at}"
+        low, high = map(float, entry["bracket"])
+        stated = {field: kind(entry[field]) for field, kind in FIELDS.items()}
+        if not 0 < stated["rtol"] < inf:
+            raise ValueError(f"its rtol is {stated['rtol']}, which is no precision")
+        stated |= {figure: float(entry.get(figure, nan)) for figure in ("value", "t")}
+        stated |= {"problem": problem, "bracket": (low, high), "seconds": nan}
+        stated["pmf"] = archive.array(name, "f8", cells) if name in archive else None
+        bounds.append(stated)
+    return bounds
+
+
+def _read_problems(archive: Archive, wanted: set[int]) -> dict[int, Problem]:
+    if not wanted:
+        return {}
+    count, risks = len(archive.manifest["names"]), []
+    for at in range(count):
+        risks.append(archive.array(f"risk{at}", "f8", 2 * MAX_GRID_CELLS))
+        if prod(risk.shape[1] for risk in risks) > MAX_GRID_CELLS:
+            raise ValueError(f"its grid has more than the limit of {MAX_GRID_CELLS:,} cells")
+    marginals = [Marginal(*risk) for risk in risks]
+    problems = {at: _read_problem(archive, at, marginals) for at in wanted}
+    first, *others = problems.values()
+    # One bound of a result may have had its arrays widened by their rounding, and another not.
+    if not all(have_same_limits(first, other, 4 * ROUNDING) for other in others):
+        raise ValueError("its rows are about different problems: their limits differ")
+    return problems
+
+
+def _read_problem(archive: Archive, at: int, marginals: list[Marginal]) -> Problem:
+    floor, ceiling = stored = archive.array(f"limits{at}", "f8", 4 * prod(map(len, marginals)))
+    survival = {"survival_lower": floor[1], "survival_upper": ceiling[1]} if len(floor) > 1 else {}
+    problem = Problem(marginals, floor[0], ceiling[0], **survival)
+    # Tightening them again may move a last digit, and the bracket was proved for these.
+    rebuilt = limits_of(problem)
+    if rebuilt.shape == stored.shape and np.abs(rebuilt - stored).max() <= 4 * np.spacing(1.0):
+        problem.constraints = Constraints(problem.constraints.weights, floor, ceiling)
+    return problem
+
+
+def read_knots(archive: Archive, at: int, problem: Problem) -> tuple[Knot, ...]:
+    cells = prod(problem.shape)
+    heads = archive.array(f"knots{at}", "f8", 8 * cells + 100)
+    sizes = [int(size) for size in heads[:, 1]]
+    if not all(0 <= size <= 4 * cells for size in sizes):
+        raise ValueError("a knot of its certificate has more multipliers than there are rows")
+    starts = np.cumsum(sizes[:-1], dtype=int)
+    rows = np.split(archive.array(f"rows{at}", "i8", sum(sizes)), starts)
+    multipliers = np.split(archive.array(f"multipliers{at}", "f8", sum(sizes)), starts)
+    return tuple(map(Knot, heads[:, 0].tolist(), rows, multipliers))

@@ -1,0 +1,101 @@
+"""What a grid's limits are, in words, and whether the label that was saved with them fits."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from cvarlib.copulas import archimedean, basic
+from cvarlib.core import grid
+from cvarlib.core.constraints import frechet_bounds
+from cvarlib.core.errors import InfeasibleError
+from cvarlib.core.limits import BandEdge, BoundSide, CopulaFunction
+from cvarlib.core.problem import Problem
+from cvarlib.saved.grids import have_same_limits
+
+NOTHING_ASSUMED = "none (marginals only)"
+CLAUSE = re.compile(r"joint (cdf|survival function) ([<>])= (.*?)(?: [+-] (\d[\d.]*(?:e-\d+)?))?")
+# A label gives six digits of each parameter, and a survival function adds up many values.
+LABEL_PRECISION = 1e-4
+
+
+class Clause(NamedTuple):
+    """One bound in a label. `copula` is None if the text does not say enough to rebuild it."""
+
+    copula: CopulaFunction | None
+    width: float
+
+
+def describe_limits(problem: Problem) -> str:
+    """Name the limits from their values alone.
+
+    >>> from cvarlib import Marginal, independence
+    >>> describe_limits(Problem([Marginal([0, 1])] * 3, lower=independence))
+    'joint cdf >= independence'
+    """
+    constraints, clauses = problem.constraints, []
+    for family, function in enumerate(("cdf", "survival function")[: len(constraints.floor)]):
+        # A survival function is the cdf of the mirrored risks.
+        weights = [each[:: -1 if family else 1] for each in constraints.weights]
+        least, most = frechet_bounds(weights)
+        independent = grid.outer(np.multiply, list(map(grid.levels, weights)))
+        for sign, limit, free in (
+            (1, constraints.floor[family], least),
+            (-1, constraints.ceiling[family], most),
+        ):
+            values = np.flip(limit) if family else limit
+            if (sign * (values - free)).max() > 1e-12:
+                is_independence = np.abs(values - independent).max() <= 1e-12
+                name = "independence" if is_independence else "a table of values"
+                clauses.append(f"joint {function} {'>=' if sign == 1 else '<='} {name}")
+    return "; ".join(clauses) or NOTHING_ASSUMED
+
+
+def label_fits(label: str, names: Sequence[str], problem: Problem) -> bool | None:
+    """Whether a label states the limits of `problem`. None if that cannot be told from its text."""
+    clauses = read_label(label, names)
+    if clauses is None:
+        return None
+    limits = {
+        side.value: BandEdge(copula, -width if side.is_floor else width)
+        for side, (copula, width) in clauses.items()
+        if copula is not None
+    }
+    if len(limits) < len(clauses):
+        return None
+    try:
+        return have_same_limits(problem, Problem(problem.marginals, **limits), LABEL_PRECISION)
+    except InfeasibleError:  # copulas that touch may cross once their parameters are rounded
+        return None
+
+
+def read_label(label: str, names: Sequence[str]) -> dict[BoundSide, Clause] | None:
+    """Return the bounds in a label that `assess` wrote, or None for any other text."""
+    clauses = {}
+    for text in [] if label == NOTHING_ASSUMED else label.split("; "):
+        if not (match := CLAUSE.fullmatch(text)):
+            return None
+        function, sign, name, width = match.groups()
+        side = ("" if function == "cdf" else "survival_") + ("lower" if sign == ">" else "upper")
+        clauses[BoundSide(side)] = Clause(_copula(name, names), float(width or 0))
+    return clauses
+
+
+def _copula(text: str, names: Sequence[str]) -> CopulaFunction | None:
+    if text in ("independence", "comonotone"):
+        return getattr(basic, text)
+    family, _, arguments = text.removesuffix(")").partition("(")
+    with suppress(ValueError, TypeError):
+        if family == "groups":
+            groups = (group.split(" + ") for group in arguments.split(" / "))
+            return basic.groups(*(map(names.index, group) for group in groups))
+        numbers = [float(part.partition("=")[2]) for part in arguments.split(",")]
+        if family in ("clayton", "gumbel", "frank"):
+            return getattr(archimedean, family)(*numbers)
+        if family in ("gaussian", "student"):
+            from cvarlib.copulas import elliptical  # SciPy is slow to load
+
+            return getattr(elliptical, family)(*numbers)
+    return None

@@ -1,0 +1,56 @@
+"""Notes say how the input was read, and warnings what to doubt in the result.
+
+Any step may `note` or `warn`. Whoever is `collecting` gets each text once, as soon as it is said.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Remarks:
+    """`listener` is called with "note" or "warning", and the text."""
+
+    listener: Callable[[str, str], None] | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+_collectors = ContextVar[tuple[Remarks, ...]]("collectors", default=())
+
+
+@contextmanager
+def collecting(listener: Callable[[str, str], None] | None = None) -> Iterator[Remarks]:
+    """Collect what is said in this block, by this thread.
+
+    >>> with collecting() as said:
+    ...     warn("Few rows.", "Few rows.")
+    >>> said.warnings
+    ['Few rows.']
+    """
+    remarks = Remarks(listener)
+    token = _collectors.set((*_collectors.get(), remarks))
+    try:
+        yield remarks
+    finally:
+        _collectors.reset(token)
+
+
+def note(*texts: str) -> None:
+    _say("note", texts)
+
+
+def warn(*texts: str) -> None:
+    _say("warning", texts)
+
+
+def _say(kind: str, texts: tuple[str, ...]) -> None:
+    for remarks in _collectors.get():
+        said = remarks.notes if kind == "note" else remarks.warnings
+        for text in texts:
+            if text not in said:
+                said.append(text)
+                if remarks.listener:
+                    remarks.listener(kind, text)

@@ -1,0 +1,75 @@
+"""The proofs take a setting on trust, so one from a file must be shown to make sense."""
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+
+from cvarlib.core.marginal import Marginal
+from cvarlib.saved.files import MAX_NAMES
+from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound, Join
+from cvarlib_portfolio.dependence.copulas.empirical import Empirical
+from cvarlib_portfolio.dependence.copulas.families import Parametric
+from cvarlib_portfolio.dependence.copulas.user import UserCopula
+from cvarlib_portfolio.methods.common.setting import Setting, require
+from cvarlib_portfolio.risks.cells import Risk
+
+
+def check_setting(setting: Setting) -> None:
+    count, assumption = len(setting.risks), setting.assumption
+    require(type(assumption) is Assumption, "its assumption is none")
+    require(1 <= count == assumption.count <= MAX_NAMES, f"it lists {count} risks")
+    for risk in setting.risks:
+        _check_risk(risk)
+    sides = [edge.side for edge in assumption.edges]
+    require(len(set(sides)) == len(sides), "its assumption has two bounds on one side")
+    for edge in assumption.edges:
+        _check_edge(edge, setting.risks)
+    if setting.joins:
+        require(not assumption.edges, "it has both a tree and bounds on the joint law")
+        _check_tree(setting.joins, count)
+
+
+def _check_risk(risk: Risk) -> None:
+    fault = "a risk's table is not that of a distribution"
+    require(type(risk) is Risk, fault)
+    columns = risk.low, risk.mean, risk.high, risk.weights
+    require(all(x.shape == (len(risk),) and x.dtype.kind == "f" for x in columns), fault)
+    cells = np.stack(columns[:3], axis=1).ravel()
+    require(np.isfinite(cells[1:-1]).all() and (cells[1:] >= cells[:-1]).all(), fault)
+    require(risk.weights.min() > 0 and abs(risk.weights.sum() - 1) < 1e-13, fault)
+    require(0 <= risk.error < inf, fault)
+
+
+def _check_edge(edge: CdfBound, risks: Sequence[Risk]) -> None:
+    fault, is_data = "a bound of its assumption makes no sense", isinstance(edge.centre, Empirical)
+    require(type(edge) is CdfBound and edge.width >= 0, fault)
+    require(edge.confidence is None or (is_data and 0 < edge.confidence < 1), fault)
+    if not isinstance(data := edge.centre, Empirical):
+        return _check_copula(edge.centre, len(risks))
+    require(edge.confidence is None or data.weights is None, fault)
+    require(data.sample.shape[1:] == (len(risks),), "the data are not the risks'")
+    for risk, losses in zip(risks, data.sample.T, strict=True):
+        seen = Marginal(losses, data.weights)
+        is_same = np.array_equal(seen.values, risk.mean) and risk.is_exact
+        require(
+            is_same and np.allclose(seen.weights, risk.weights, 1e-12, 0),
+            "the data are not the risks'",
+        )
+
+
+def _check_tree(joins: Sequence[Join], count: int) -> None:
+    parts = [(join.left, join.right) for join in joins]
+    is_tree = sorted(node for pair in parts for node in pair) == list(range(2 * count - 2))
+    is_ordered = all(max(pair) < at for at, pair in enumerate(parts, count))
+    require(is_tree and is_ordered, "its joins are no tree")
+    for copula in {end for join in joins for end in (join.floor, join.ceiling)}:
+        _check_copula(copula, 2)
+
+
+def _check_copula(copula: object, count: int) -> None:
+    require(isinstance(copula, Parametric | UserCopula), "a bound of its assumption is no copula")
+    if isinstance(copula, Parametric):
+        require(count == 2 or copula.name != "countermonotone", "only two risks can be opposed")
+        # Evaluating it checks its parameters, and that they are for so many risks.
+        copula(np.ones(count))
