@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from compendium.exhibits import exact, section_6
 from compendium.exhibits.outputs import GREY, panels
+from cvarlib import cvar
 from cvarlib.core.grid import difference
 
 # Where one step along each risk's axis goes on the page.
@@ -58,16 +59,16 @@ def cube(z: exact.Exact, t: int) -> Figure:
 def cvar_differences(pairs: dict[str, section_6.Pair]) -> Figure:
     """Draw the first law's CVaR less the second's against alpha, and mark the crossings."""
     figure, row = panels(len(pairs), height=2.5)
-    alphas = exact.fractions(np.arange(1, 180) / 180)
+    alphas = np.arange(1, 180) / 180
     for axes, (title, pair) in zip(row, pairs.items(), strict=True):
-        z = exact.totals(section_6.values(len(pair[0])))
+        z = exact.totals(section_6.values(len(pair[0]))).astype(float)
         axes.axhline(0, color=GREY, linewidth=0.6)
-        first, second = (np.array([exact.cvar(z, law, a) for a in alphas]) for law in pair)
+        first, second = (np.array([cvar(z, a, law.astype(float)) for a in alphas]) for law in pair)
         axes.plot(alphas, first - second)
         for level in section_6.crossings(pair):
             axes.plot(float(level), 0, "o", color="C1")
             # Put the label on the side where the curve is below the axis.
-            falls = (first - second)[alphas > level][0] < 0
+            falls = np.interp(float(level) + 0.01, alphas, first - second) < 0
             place: dict[str, Any] = {"textcoords": "offset points", "ha": "center"}
             axes.annotate(str(level), (float(level), 0), (9 if falls else -9, 4), **place)
         axes.margins(y=0.1)

@@ -99,15 +99,15 @@ def search(risks: list[list[int]], ordering: str) -> tuple[Pair, int, Fraction] 
 def search_table() -> pd.DataFrame:
     """Return the greatest excess for each ordering, on the last two or all three risks."""
     rows = []
-    for n, m in ((2, 2), (2, 3), (2, 5), (3, 2), (3, 3)):
+    for n, m in ((2, 2), (2, 3), (3, 2), (3, 3)):
         found = {ordering: search(values(m)[-n:], ordering) for ordering in TESTS}
         rows.append({"n": n, "m": m} | {k: hit[2] if hit else "none" for k, hit in found.items()})
     return pd.DataFrame(rows).set_index(["n", "m"])
 
 
-def check_results(trials: int) -> pd.DataFrame:
+def check_results(trials: int, seed: int) -> pd.DataFrame:
     """Try each result of Section 6.1 on random whole numbers, and count where it holds."""
-    rng = np.random.default_rng(61)
+    rng = np.random.default_rng(seed)
     outcomes = pd.DataFrame(dict(_trial(rng)) for _ in range(trials))
     return pd.DataFrame({"trials": trials, "held": outcomes.sum()}).rename_axis("result")
 

@@ -6,35 +6,53 @@ import pandas as pd
 
 from compendium.files import ROOT
 
-REPRODUCED, REFUTED, CONSEQUENCE, SLIP = "reproduced", "refuted", "follows from the error", "slip"
-DIFFERS, INCONCLUSIVE, INFORMATION = "differs", "inconclusive", "not comparable"
+REPRODUCED, REFUTED, CONSEQUENCE = "reproduced", "refuted", "false in consequence"
+ERRATUM, ROUGHLY, DIFFERS = "minor erratum", "same order of magnitude", "differs"
+INCONCLUSIVE, INFORMATION, OUR_INPUT = "inconclusive", "not comparable", "our input"
 NOT_RUN = "not run"
 
 MEANINGS = {
     REPRODUCED: "We find what the paper says.",
     REFUTED: "An exact counterexample shows an error. Each error is counted once.",
-    CONSEQUENCE: "The statement rests on Theorem 3.2, and falls with it.",
-    SLIP: "A small mistake that changes none of the paper's results.",
-    DIFFERS: "Our result disagrees with the paper's.",
-    INCONCLUSIVE: "Our times differ by less than a tenth, or by no more than their noise.",
-    INFORMATION: "A time from another method or machine, given for information.",
+    CONSEQUENCE: "The statement rests on Theorem 3.2, and we find cases in which it is false.",
+    ERRATUM: "A small mistake that changes none of the paper's results.",
+    ROUGHLY: "The paper gives a round estimate, and our count is 1.5 to 10 times off it.",
+    DIFFERS: "Our result disagrees with the paper's text.",
+    INCONCLUSIVE: "Our measurements neither confirm the statement nor contradict it.",
+    INFORMATION: "It depends on their machine or solvers. Ours is given for information.",
+    OUR_INPUT: "A setting that we copied from the paper, and so no finding.",
     NOT_RUN: "The present parameters leave this case out.",
 }
 
 
 class Claim(NamedTuple):
-    """`paper` quotes or paraphrases the paper. `notebook` is the number of the one to read."""
+    """`paper` quotes or paraphrases the paper.
+
+    `ours` and `verdict` are read from data/<table>.csv. The report links to the notebook cell that
+    writes and shows that table.
+    """
 
     where: str
     subject: str
     paper: str
     ours: str
     verdict: str
-    notebook: int
+    table: str
 
 
 def verdict(holds: object, otherwise: str = DIFFERS) -> str:
     return REPRODUCED if holds else otherwise
+
+
+def confirmed(held: int, tried: int, cases: str) -> str:
+    """Say on how many cases a statement held.
+
+    >>> confirmed(7, 7, "grids"), confirmed(6, 7, "grids")
+    ('confirmed on all 7 grids', 'true on only 6 of 7 grids')
+    """
+    if held == tried:
+        return f"confirmed on all {tried} {cases}"
+    return f"true on only {held} of {tried} {cases}"
 
 
 def table(name: str, index: str | list[str] | None = None) -> pd.DataFrame:

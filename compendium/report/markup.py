@@ -38,6 +38,20 @@ def from_markdown(source: str) -> str:
     )
 
 
+def anchor_tables(notebook: NotebookNode) -> list[str]:
+    """Give the id table-NAME to the output of each cell that writes data/NAME.csv and shows it.
+
+    Return those names.
+    """
+    names = []
+    for cell in notebook.cells:
+        shown = [one.data for one in cell.get("outputs", ()) if "text/html" in one.get("data", ())]
+        for name in re.findall(r'out\.table\(\s*"(\w+)"', cell.source) if shown else ():
+            shown[-1]["text/html"] = f'<div id="table-{name}">{shown[-1]["text/html"]}</div>'
+            names.append(name)
+    return names
+
+
 def from_notebook(notebook: NotebookNode) -> str:
     """If papermill passed parameters, its cell stands in for the defaults."""
     tags = [cell.metadata.get("tags", ()) for cell in notebook.cells]

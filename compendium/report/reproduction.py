@@ -5,15 +5,26 @@ import json
 import pandas as pd
 
 from compendium.files import ROOT, write, write_csv
-from compendium.report import numerics, theory
+from compendium.report import hurricane, numerics, orderings, theory
 from compendium.report.claim import table
 
 SECTIONS = {
-    "Section 5.2: the hurricane example": (numerics.hurricane_bound, numerics.hurricane_inputs),
-    "Section 3: the lower bound": (theory.value_function, theory.schemes),
+    "Section 5.2: the hurricane example": (hurricane.bound, hurricane.inputs, hurricane.times),
+    "Sections 2 and 3: the lower bound": (
+        theory.model,
+        theory.convexity,
+        theory.random_value_functions,
+        theory.epigraph_scheme,
+        theory.lp_counts,
+    ),
     "Section 4: the upper bound": (theory.upper_bound,),
-    "Section 5: formulations and times": (numerics.matrices, numerics.timings),
-    "Section 6: orderings": (theory.two_risks, theory.counterexamples),
+    "Section 5: formulations and times": (
+        numerics.small_matrices,
+        numerics.hurricane_matrices,
+        numerics.rankings,
+        numerics.overheads,
+    ),
+    "Section 6: orderings": (orderings.two_risks, orderings.even_and_odd, orderings.concordance),
 }
 
 
@@ -28,10 +39,10 @@ def claims() -> pd.DataFrame:
 
 def metrics(judged: pd.DataFrame) -> dict[str, object]:
     figures = ["m", "alpha", "value", "bracket_low", "bracket_high", "t", "gap", "seconds"]
-    hurricane = table("runs/hurricane", "side")[:2][figures]
-    misses = table("errata_misses").query("n > 2").groupby("scheme")[["runs", "missed"]].sum()
+    bounds = table("runs/hurricane", "side")[:2][figures]
+    misses = table("errata_misses", ["risks", "scheme"]).loc["more"][["runs", "missed"]]
     return {
-        "hurricane": hurricane.to_dict("index"),
+        "hurricane": bounds.to_dict("index"),
         "true_hurricane": table("runs/hurricane_true").iloc[0].to_dict(),
         "misses": misses.to_dict("index"),
         "claims": judged.verdict.value_counts().to_dict(),

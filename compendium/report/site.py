@@ -20,11 +20,12 @@ LINK = re.compile(r'(<(?:a|img) [^>]*?(?:href|src)=")(?![a-z]+:)([^"#]+)')
 
 
 class Page(NamedTuple):
-    """`path` is relative to the site."""
+    """`path` is relative to the site. `tables` names the files of data/ that the page shows."""
 
     path: Path
     title: str
     body: str
+    tables: tuple[str, ...] = ()
 
 
 def build(notebooks: Path, site: Path) -> None:
@@ -36,7 +37,10 @@ def build(notebooks: Path, site: Path) -> None:
             _document(path) for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
         ],
     }
-    front = TEMPLATES.get_template("index.html").render(notebooks=menu["Notebooks"], **findings())
+    cells = {
+        name: f"{page.path}#table-{name}" for page in menu["Notebooks"] for name in page.tables
+    }
+    front = TEMPLATES.get_template("index.html").render(cells=cells, **findings())
     pages = [Page(Path("index.html"), "Findings", front), *menu["Notebooks"], *menu["Manual"]]
     for page in pages:
         linked = page._replace(body=_link(page, {each.path for each in pages}, site))
@@ -52,7 +56,8 @@ def build(notebooks: Path, site: Path) -> None:
 def _notebook(path: Path) -> Page:
     notebook = nbformat.read(path, 4)
     place = Path("notebooks", path.name).with_suffix(".html")
-    return Page(place, _title(notebook.cells[0].source), markup.from_notebook(notebook))
+    tables = tuple(markup.anchor_tables(notebook))
+    return Page(place, _title(notebook.cells[0].source), markup.from_notebook(notebook), tables)
 
 
 def _document(path: Path) -> Page:

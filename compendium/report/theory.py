@@ -1,149 +1,130 @@
-"""The claims of Sections 3, 4 and 6, judged by the tables that the notebooks wrote."""
+"""The claims of Sections 2 to 4, judged by the tables that the notebooks wrote."""
 
 from collections.abc import Iterator
 from fractions import Fraction
+from math import log10
 
-from compendium.report.claim import CONSEQUENCE, REFUTED, SLIP, Claim, table, verdict
+from compendium.report.claim import CONSEQUENCE, ERRATUM, REFUTED, Claim, confirmed, table, verdict
 
 
-def value_function() -> Iterator[Claim]:
-    checks = table("value_function_checks").sum()
+def model() -> Iterator[Claim]:
+    name = "unequal_weights"
+    weights, repeats = table(name)["lower bound"]
+    paper = "the method extends to them"
+    ours = f"weights give the bound {weights:g}, and the paper's LP on repeated values {repeats:g}"
+    result = verdict(weights == repeats)
+    yield Claim("Sections 2, 7", "Non-uniform marginals", paper, ours, result, name)
+
+
+def random_value_functions() -> Iterator[Claim]:
+    name = "value_function_checks"
+    checks = table(name)
     for where, subject, paper, column in (
         ("Theorem 3.1", "Where val is least", "within the totals", "rises away from the totals"),
         ("Proposition 3.1", "val between two totals", "concave", "concave between totals"),
     ):
-        ours = f"confirmed on {checks[column]} of {checks.instances} random instances"
-        holds = checks[column] == checks.instances
-        yield Claim(where, subject, paper, ours, verdict(holds, REFUTED), 2)
+        held, tried = checks[column].sum(), checks.instances.sum()
+        ours = confirmed(held, tried, "random instances")
+        yield Claim(where, subject, paper, ours, verdict(held == tried, REFUTED), name)
 
-    coins = table("errata_coins").map(Fraction)
+    # With two risks val must be linear there, so they are no test of the claim.
+    three = checks[checks.n == 3]
+    linear = three["linear between totals"]
+    counts = map("{} of {} random instances at m = {}".format, linear, three.instances, three.m)
+    ours = "for three risks, linear on " + ", and on ".join(counts)
+    result = verdict((linear == three.instances).all(), CONSEQUENCE)
+    yield Claim("Theorem 3.2", "val between two totals", "linear", ours, result, name)
+
+    name = "segments"
+    counted = table(name)
+    most, limits = counted.loc[counted.segments.idxmax()], counted["Proposition 3.1 allows, log10"]
+    paper = "much fewer than its crude limit"
+    ours = f"at most {most.segments:.0f}, where the limit's logarithm to base ten is "
+    ours += f"{limits[most.name]:g}"
+    holds = (counted.segments.map(log10) + 1 < limits).all()
+    yield Claim("Section 3.3", "Linear segments of val", paper, ours, verdict(holds), name)
+
+
+def convexity() -> Iterator[Claim]:
+    name = "errata_coins"
+    coins = table(name).map(Fraction)
     is_convex = coins.dual[1] <= (coins.primal[0] + coins.primal[2]) / 2
     ours = "three coins give " + ", ".join(f"val({r.t}) = {r.dual}" for r in coins.itertuples())
-    yield Claim("Theorem 3.2", "The shape of val", "convex", ours, verdict(is_convex, REFUTED), 7)
+    result = verdict(is_convex, REFUTED)
+    yield Claim("Theorem 3.2", "The shape of val", "convex", ours, result, name)
 
-    linear = checks["linear between totals"]
-    ours = f"linear on {linear} of {checks.instances} random instances"
-    result = verdict(linear == checks.instances, CONSEQUENCE)
-    yield Claim("Theorem 3.2", "val between two totals", "linear", ours, result, 2)
-
-    trap = table("errata_trap", "t")["27 val(t)"]
-    has_bump = trap["23/2"] > max(trap["11"], trap["13"])
+    name = "errata_trap"
+    values = table(name, "t")["27 val(t)"]
+    has_bump = values["23/2"] > max(values["11"], values["13"])
     paper = "local minima and cross-overs do not occur"
-    ours = "both occur for three small risks" if has_bump else "none found"
-    result = verdict(not has_bump, CONSEQUENCE)
-    yield Claim("Figures 3.1, 3.2", "Sketches of val", paper, ours, result, 2)
-
-
-def schemes() -> Iterator[Claim]:
-    counts = table("lp_counts")
-    right = counts.naive == counts.m**counts.n
-    ours, result = f"confirmed on {right.sum()} of {len(right)} grids", verdict(right.all())
-    yield Claim("Section 3.4.1", "LPs of the naive scheme", "one per cell", ours, result, 2)
-
-    misses = table("errata_misses").query("scheme != 'certified'")
-    two, more = misses[misses.n == 2], misses[misses.n > 2]
-    ours = f"for two risks, {two.missed.sum()} misses in {two.runs.sum()} runs"
-    paper, holds = "close in on the minimum of a convex val", two.missed.sum() == 0
-    yield Claim("Figure 3.3", "Tangents", paper, ours, verdict(holds), 2)
-    ours = (
-        f"for three and four risks, {more.missed.sum()} misses in {more.runs.sum()} runs, "
-        f"by up to {more.worst_percent.max():.1f}%"
+    ours = "for three small risks, 27 val(t) is " + ", ".join(
+        f"{values[t]} at t = {t}" for t in ("10", "11", "23/2", "13")
     )
-    paper, holds = "finds the lower bound", more.missed.sum() == 0
-    yield Claim("Section 3.4.2", "Epigraph scheme", paper, ours, verdict(holds, CONSEQUENCE), 7)
+    result = verdict(not has_bump, CONSEQUENCE)
+    yield Claim("Figures 3.1, 3.2", "Sketches of val", paper, ours, result, name)
 
-    used, limits = counts["midpoint steps"], counts["limit for halving"]
-    ours = f"{used.mean():.0f} on average, where the paper's formula allows {limits.mean():.0f}"
-    holds = (used - 2 <= limits).all()  # the paper does not count the two ends
-    paper = "logarithmic in the precision"
-    yield Claim("Section 3.4.2", "LPs when halving", paper, ours, verdict(holds), 2)
 
-    slips = table("errata_section_3_4_2", "quantity").value
-    slope, limit = slips["slope beyond the greatest total"], slips["alpha / (1 - alpha)"]
-    ours = f"reaches {slope:g} at α = {limit / (1 + limit):.2f}, where that limit is {limit:.2f}"
-    result = verdict(slope <= limit, SLIP)
-    yield Claim("Section 3.4.2", "The slope of val", "at most α / (1 − α)", ours, result, 7)
+def lp_counts() -> Iterator[Claim]:
+    name = "lp_counts"
+    counts = table(name)
+    per_cell = counts.naive == counts.m**counts.n
+    ours, result = confirmed(per_cell.sum(), len(counts), "grids"), verdict(per_cell.all())
+    yield Claim("Section 3.4.1", "LPs of the naive scheme", "one per cell", ours, result, name)
+
+    used, limits = counts["most by halving"], counts["limit for halving"]
+    ours = f"at most {used.max():g}, where its formula allows {limits[used.idxmax()]:g}"
+    paper, is_logarithmic = "logarithmic in the precision", (used <= limits).all()
+    yield Claim("Section 3.4.2", "LPs when halving", paper, ours, verdict(is_logarithmic), name)
+
+    paper = "polynomial for fixed n"
+    ours = "so are the counts of LPs of both schemes; only the naive one is sure of the minimum"
+    result = verdict(is_logarithmic and per_cell.all())
+    yield Claim("Section 3.4.2", "Run time", paper, ours, result, name)
+
+
+def epigraph_scheme() -> Iterator[Claim]:
+    name = "errata_misses"
+    misses = table(name, ["risks", "scheme"])
+    for risks, where, subject, paper in (
+        ("two", "Figure 3.3", "Tangents, two risks", "close in on the minimum"),
+        ("more", "Section 3.4.2", "Epigraph scheme, three and four risks", "finds the lower bound"),
+    ):
+        runs = misses.loc[risks].loc[["tangent steps", "halving"]]
+        (by_tangents, by_halving), holds = runs.missed, not runs.missed.any()
+        ours = f"of {runs.runs.iloc[0]} runs, tangent steps miss {by_tangents} and halving "
+        ours += f"{by_halving}" + ("" if holds else f", by up to {runs['worst, %'].max():.2f}%")
+        yield Claim(where, subject, paper, ours, verdict(holds, CONSEQUENCE), name)
+
+    name = "errata_section_3_4_2"
+    tiny = table(name, "quantity").value
+    least, first = tiny["the minimum"], tiny["val at the first step"]
+    stops_early = first == tiny["val*, the lesser val at the first ends"] > least
+    paper, result = "return if val repeats its best value", verdict(not stops_early, ERRATUM)
+    ours = f"on a convex val that returns {first:g}, where the minimum is {least:g}"
+    yield Claim("Section 3.4.2", "The listing's stopping test", paper, ours, result, name)
+
+    slope, limit = tiny["slope beyond the greatest total"], tiny["alpha / (1 - alpha)"]
+    ours = f"the slope reaches {slope:g} in a case where the paper's limit is {limit:g}"
+    result = verdict(slope <= limit, ERRATUM)
+    yield Claim("Section 3.4.2", "The slope of val", "at most α / (1 − α)", ours, result, name)
 
 
 def upper_bound() -> Iterator[Claim]:
-    points, is_convex = table("upper_convexity").iloc[0]
+    name = "upper_convexity"
+    points, is_convex = table(name).loc[0, ["points", "convex"]]
     ours = f"{'convex' if is_convex else 'not convex'} across {points} thresholds"
-    yield Claim(
-        "Proposition 4.1",
-        "The upper value function",
-        "convex",
-        ours,
-        verdict(is_convex, REFUTED),
-        4,
-    )
+    result = verdict(is_convex, REFUTED)
+    yield Claim("Proposition 4.1", "The upper value function", "convex", ours, result, name)
 
-    agreement = table("upper_agreement").sum()
-    agreeing, instances = agreement["agree to 1e-8"], agreement.instances
-    ours = f"agrees with two other methods on {agreeing} of {instances} instances"
-    yield Claim("Theorem 4.1", "Upper bound", "one LP", ours, verdict(agreeing == instances), 4)
+    name = "upper_agreement"
+    agreeing, instances = table(name)[["agree to 1e-8", "instances"]].sum()
+    ours = confirmed(agreeing, instances, "instances") + ", against two other methods"
+    yield Claim("Theorem 4.1", "Upper bound", "one LP", ours, verdict(agreeing == instances), name)
 
-    laws = table("law_recovery")
-    holds = laws[laws.premium == laws.premium.max()].CVaR.nunique() == 1
-    ours = f"laws of CVaR {laws.CVaR.max():g} and {laws.CVaR.min():g} both do; use the LP's dual"
-    paper = "any law with the greatest premium at the best t"
-    yield Claim("Section 4", "The worst-case law", paper, ours, verdict(holds, SLIP), 4)
-
-
-def two_risks() -> Iterator[Claim]:
-    papers = {
-        "Proposition 6.1": ("Summation by parts", "an identity"),
-        "Lemma 6.1": ("Cdf and survival orders, two risks", "they are equivalent"),
-        "Theorem 6.1": ("CVaR, two risks", "grows with the cdf"),
-    }
-    for result, trials, held in table("section_6_checks").itertuples(index=False):
-        ours = f"confirmed in fractions on {held} of {trials} random cases"
-        yield Claim(result, *papers[result], ours, verdict(held == trials, REFUTED), 6)
-
-    sums = table("mixed_differences", "t").difference
-    paper, ours = (
-        "holds at t = 0, fails at t = 1",
-        f"the signed sums over the cube are {sums[0]} and {sums[1]}",
-    )
-    where, holds = "Figures 6.1, 6.2; Table 6.1", sums[0] >= 0 > sums[1]
-    yield Claim(where, "Rectangle inequality, three risks", paper, ours, verdict(holds), 6)
-
-
-def counterexamples() -> Iterator[Claim]:
-    for number, greater in (("6.2", "first"), ("6.3", "second")):
-        rows = table(f"table_{number.replace('.', '_')}")
-        right = rows.ordered & rows["uniform marginals"] & (rows.greater == greater)
-        paper, ours = f"the {greater} CVaR is greater", f"confirmed in {right.sum()} of 3 rows"
-        yield Claim(
-            f"Table {number}", "Ordered pairs", paper, ours, verdict(right.all(), REFUTED), 6
-        )
-
-    found = table("table_6_2").loc[0, ["first CVaR", "second CVaR"]].map(Fraction).tolist()
-    holds = found == [61 + Fraction(2, 3), 61 + Fraction(5, 9)]
-    ours = " and ".join(f"{x // 1} {x % 1}" for x in found)
-    yield Claim("Section 6.2", "CVaRs at 0.1", "61 2/3 and 61 5/9", ours, verdict(holds), 6)
-    levels = table("crossings").query("pair == 'Even and odd'")["crosses at alpha"].tolist()
-    ours = ", ".join(levels)
-    yield Claim(
-        "Section 6.2", "The level where they cross", "0.5", ours, verdict(levels == ["1/2"]), 6
-    )
-
-    rows = table("table_6_4", "ordering")
-    printed = rows.loc["concordance"]
-    ours = f"{printed.greater.iloc[0]} is greater at 0.5, {printed.greater.iloc[1]} at 0.9"
-    holds = printed.greater.tolist() == ["first", "second"]
-    yield Claim(
-        "Table 6.4", "CVaRs", "first is greater at 0.5, second at 0.9", ours, verdict(holds), 6
-    )
-    ours = " and ".join(rows.index[rows.ordered].unique()) + "; the LP finds a concordant pair"
-    holds = printed.ordered.all()
-    yield Claim(
-        "Table 6.4", "Ordering of the pair", "concordance", ours, verdict(holds, REFUTED), 7
-    )
-
-    exists = table("counterexample_search", ["n", "m"]) != "none"
-    ours = f"counterexamples found for {exists.loc[3, 3].sum()} of the 4"
-    paper, holds = "respects none of four orderings", exists.loc[3, 3].all()
-    yield Claim("Section 6.2", "CVaR, three risks", paper, ours, verdict(holds), 6)
-    needy = exists.columns[~exists.loc[3, 2]].tolist()
-    subject, holds = "Orderings that need m = 3", needy == ["concordance"]
-    yield Claim("Section 6.2", subject, "concordance", ", ".join(needy), verdict(holds), 6)
+    name = "law_recovery"
+    laws = table(name)
+    tied = laws.CVaR[laws.premium == laws.premium.max()]
+    paper = "maximise the premium at the best t"
+    ours = f"can fail when optima tie: laws of CVaR {tied.max():g} and {tied.min():g} both do that"
+    result = verdict(tied.nunique() == 1, ERRATUM)
+    yield Claim("Section 4", "Finding the worst-case law", paper, ours, result, name)

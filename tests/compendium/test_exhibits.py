@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from compendium.exhibits import exact, own_data, section_6, studies, timing_tables
-from compendium.exhibits.outputs import Outputs, panels
+from compendium.exhibits import errata, exact, hurricane_tables, own_data, section_6
 
 ALPHA, MIDDLE = Fraction(3, 5), Fraction(3, 2)
 
@@ -42,55 +41,20 @@ def test_the_cvars_tie_at_each_crossing_and_swap_across_it():
 
 
 def test_only_an_excess_over_the_threshold_is_a_miss():
-    runs = pd.DataFrame({"n": 3, "m": 3, "scheme": "tangent", "excess": [0, 1e-7, 0.01, 0.03]})
-    assert studies.tally(runs).iloc[0].tolist() == [4, 2, 2, 3]
+    runs = pd.DataFrame({"risks": "more", "scheme": "halving", "excess": [0, 1e-7, 0.01, 0.03]})
+    assert errata.tally(runs).iloc[0].tolist() == [4, 2, 2, 3]
 
 
-def test_a_cell_with_an_unfinished_instance_shows_no_mean():
-    runs = pd.DataFrame(
-        {
-            "n": 2,
-            "m": [3, 3, 6, 6, 9, 9],
-            "limit": 10,
-            "source": timing_tables.OURS,
-            "status": ["done"] * 3 + ["over the limit", "not run", "not run"],
-            "seconds": [1, 2, 9, None, None, None],
-        }
-    )
-    cells = timing_tables.layout(runs, ["n"], across="m").iloc[0].tolist()
-    assert cells == ["1.5 ± 0.7 (2)", "over 10", "not run"]
+def test_excesses_are_measured_from_the_least_cvar(trap):
+    runs = errata.excesses([trap]).set_index("scheme").excess
+    assert runs[errata.CERTIFIED].abs().max() < errata.MISS
+    # At the level 0.8, halving stops at val(11.25) = 785/54, and the least CVaR is 122/9.
+    assert runs["halving"].iloc[1] == pytest.approx(785 / 54 / (122 / 9) - 1)
 
 
-@pytest.mark.parametrize(
-    ("factors", "direction"),
-    [
-        ([2.0, 2.1, 1.9], 1),
-        ([0.5, 0.45, 0.55], -1),
-        ([1.05, 1.05, 1.06], 0),  # steady, but too small to count
-        ([0.5, 2.0, 8.0], 0),  # large, but scattered
-        ([5.0], 0),  # one instance has no spread
-    ],
-)
-def test_a_ratio_of_times_within_the_noise_ranks_nothing(factors, direction):
-    rows = [
-        {"scheme": scheme, "way": "direct", "n": 2, "m": 3, "seed": seed, "seconds": seconds}
-        for seed, factor in enumerate(factors)
-        for scheme, seconds in (("naive", factor * (seed + 1)), ("epigraph", seed + 1))
-    ]
-    found = timing_tables.ratio(pd.DataFrame(rows), "scheme", "naive", "epigraph")
-    assert found.direction == direction
-
-
-def test_a_figure_has_the_same_bytes_at_every_run(tmp_path, monkeypatch):
-    for day, folder in enumerate("ab"):
-        monkeypatch.setenv("SOURCE_DATE_EPOCH", str(86400 * day))
-        outputs = Outputs(tmp_path / folder)
-        figure, (axes,) = panels()
-        axes.plot([0, 1], [1, 0])
-        outputs.figure("line", figure)
-    for name in ("line.png", "line.pdf"):
-        first, second = ((tmp_path / folder / "figures" / name).read_bytes() for folder in "ab")
-        assert first == second
+def test_the_convergence_table_rounds_each_bracket_outwards():
+    row = {"m": 5, "side": "lower", "rule": "mean", "bracket_low": 1.239e6, "bracket_high": 1.241e6}
+    assert hurricane_tables.convergence(pd.DataFrame([row])).to_numpy() == [["1.23 to 1.25"]]
 
 
 @pytest.mark.parametrize(("returns", "sign"), [(False, 1), ("false", 1), ("True", -1)])

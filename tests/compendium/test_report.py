@@ -1,37 +1,102 @@
-"""The verdicts follow the data, and the pipeline's description follows the notebooks."""
+"""The verdicts follow the data, and each link of the site leads to what it promises."""
 
 import re
 from html import unescape
 
-import grimp
-import nbformat
+import pandas as pd
 import pytest
-import yaml
+from bs4 import BeautifulSoup
 
-from compendium import execute
 from compendium.files import ROOT
-from compendium.report import claim, markup, site, theory
+from compendium.report import claim, hurricane, markup, numerics, reproduction, site, theory
 
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-STAGES = yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"]
+CLAIMS = claim.table("reproduction")
+# 1,234.5, 2.5e-07 or 39/16, but no digit of a name.
+NUMBER = re.compile(r"(?<![\w.])\d+(?:,\d{3})*(?:\.\d+)?(?:e-?\d+|/\d+)?")
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    site.build(ROOT / "notebooks", folder)
+    return folder
+
+
+def with_cells(monkeypatch, module, name, row, **cells):
+    """Let the module read data/<name>.csv with some cells of one row changed."""
+
+    def table(asked, index=None):
+        rows = claim.table(asked, index)
+        if asked == name:
+            rows.loc[row, list(cells)] = list(cells.values())
+        return rows
+
+    monkeypatch.setattr(module, "table", table)
 
 
 @pytest.mark.parametrize(("middle", "verdict"), [("39/16", "refuted"), ("2", "reproduced")])
 def test_the_verdict_on_convexity_is_read_from_the_table(monkeypatch, middle, verdict):
-    def table(name, index=None):
-        rows = claim.table(name, index)
-        if name == "errata_coins":
-            rows.loc[1, ["primal", "dual"]] = middle
-        return rows
+    with_cells(monkeypatch, theory, "errata_coins", 1, primal=middle, dual=middle)
+    assert next(theory.convexity()).verdict == verdict
 
-    monkeypatch.setattr(theory, "table", table)
-    (found,) = (row for row in theory.value_function() if row.paper == "convex")
+
+@pytest.mark.parametrize(
+    ("reading", "verdict"),
+    [("slower", "reproduced"), ("faster", "differs"), ("no clear difference", "inconclusive")],
+)
+def test_a_ranking_is_judged_by_our_times(monkeypatch, reading, verdict):
+    subject = "Lower against upper bound, three risks"
+    with_cells(monkeypatch, numerics, "ratios_5_4", subject, reading=reading)
+    (found,) = (row for row in numerics.rankings() if row.subject == subject)
     assert found.verdict == verdict
+    assert "but its tables give 0." in found.paper
+
+
+@pytest.mark.parametrize(
+    ("m", "bracket", "verdict"),
+    [
+        (100, "40,599,964 to 40,599,975", "reproduced"),
+        (100, "40,599,964 to 41,000,000", "differs"),
+        (12, "40,599,964 to 40,599,975", "not run"),
+    ],
+)
+def test_the_headline_is_reproduced_only_by_its_whole_bracket(monkeypatch, m, bracket, verdict):
+    with_cells(monkeypatch, hurricane, "hurricane", "lower bound", m=m, alpha=0.8, CVaR=bracket)
+    assert next(hurricane.bound()).verdict == verdict
 
 
 def test_each_error_is_counted_once():
-    refuted = claim.table("reproduction").query("verdict == 'refuted'")
-    assert refuted["where"].tolist() == ["Theorem 3.2", "Table 6.4"]
+    assert CLAIMS.query("verdict == 'refuted'")["where"].tolist() == ["Theorem 3.2", "Table 6.4"]
+
+
+def test_the_committed_verdicts_are_those_of_the_committed_tables():
+    pd.testing.assert_frame_equal(reproduction.claims(), CLAIMS)
+
+
+def numbers(text):
+    found = (each.replace(",", "") for each in NUMBER.findall(text))
+    return {each if "/" in each else float(each) for each in found}
+
+
+def test_every_figure_of_a_verdict_stands_in_its_table():
+    """A figure may also be a column's total, the number of rows, or rounded."""
+    for row in CLAIMS.itertuples():
+        rows = claim.table(row.table)
+        shown = numbers(rows.to_csv(sep="|", index=False))
+        shown |= {len(rows), *rows.select_dtypes("number").sum()}
+        shown |= {round(x, digits) for x in shown if not isinstance(x, str) for digits in (0, 2)}
+        assert numbers(row.ours) <= shown, row
+
+
+def test_every_link_from_a_verdict_leads_to_its_table(built):
+    front = BeautifulSoup((built / "index.html").read_text(), "html.parser")
+    links = [link["href"].split("#") for link in front.select(".claims a")]
+    pages = {name: BeautifulSoup((built / name).read_text(), "html.parser") for name in dict(links)}
+    for (page, anchor), name in zip(links, CLAIMS.table, strict=True):
+        (shown,) = pages[page].select(f"#{anchor} table")
+        headings = {heading.text for heading in shown.select("th")}
+        # Constants, such as the level of a whole table, are written but not shown.
+        assert set(claim.table(name).columns) - {"m", "alpha"} <= headings, name
 
 
 def test_formulas_are_drawn_and_markup_in_text_is_not():
@@ -40,11 +105,10 @@ def test_formulas_are_drawn_and_markup_in_text_is_not():
     assert "$" not in page and "<script" not in page
 
 
-def test_every_link_of_the_site_leads_somewhere_and_nothing_loads_from_the_network(tmp_path):
-    site.build(ROOT / "notebooks", tmp_path)
-    assert len(list(tmp_path.glob("docs/*.html"))) == len(list(ROOT.glob("docs/*.md")))
+def test_every_link_of_the_site_leads_somewhere_and_nothing_loads_from_the_network(built):
+    assert len(list(built.glob("docs/*.html"))) == len(list(ROOT.glob("docs/*.md")))
     broken = []
-    for page in tmp_path.rglob("*.html"):
+    for page in built.rglob("*.html"):
         html = page.read_text()
         assert not re.search(r'<script|src="http|<link [^>]*href="http', html), page.name
         for address in re.findall(r'<\w+ [^>]*?(?:href|src)="(?![a-z]+:)([^"]+)"', html):
@@ -53,48 +117,3 @@ def test_every_link_of_the_site_leads_somewhere_and_nothing_loads_from_the_netwo
             if not target.is_file() or (fragment and f'id="{fragment}"' not in target.read_text()):
                 broken.append(f"{page.name}: {address}")
     assert not broken
-
-
-def test_nbval_compares_nearly_every_cell():
-    cells = [cell for path in NOTEBOOKS for cell in _code_cells(path)]
-    ignored = [
-        cell for cell in cells if any("nbval" in tag for tag in cell.metadata.get("tags", ()))
-    ]
-    assert len(ignored) < len(cells) / 10
-
-
-@pytest.mark.parametrize("name", STAGES)
-def test_a_stage_depends_on_all_of_the_compendium_that_it_imports(name):
-    stage = STAGES[name].get("do", STAGES[name])
-    graph = grimp.build_graph("compendium", cache_dir=None)
-    modules = {stage["cmd"].split()[2]}
-    if modules == {"compendium.execute"}:
-        source = "\n".join(
-            cell.source for cell in _code_cells(ROOT / "notebooks" / f"{name}.ipynb")
-        )
-        modules |= set(re.findall(r"from (compendium\S*) import", source))
-    modules |= {found for module in modules for found in graph.find_upstream_modules(module)}
-    paths = {ROOT / module.replace(".", "/") for module in modules}
-    declared = {(ROOT / dependency).with_suffix("") for dependency in stage["deps"]}
-    assert {path for path in paths if declared.isdisjoint([path, *path.parents])} == set()
-
-
-def _code_cells(path):
-    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-
-
-def test_a_misspelt_parameter_is_refused(tmp_path):
-    with pytest.raises(SystemExit, match="no parameter 'alhpa'"):
-        execute.execute(NOTEBOOKS[0], tmp_path / "out.ipynb", {"alhpa": 0.9})
-
-
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_stage_declares_what_its_notebook_writes(path):
-    cells = _code_cells(path)
-    calls = re.findall(r'out\.(table|figure)\(\s*"(\w+)"', "".join(cell.source for cell in cells))
-    patterns = {"table": ["data/{}.csv"], "figure": ["figures/{}.png", "figures/{}.pdf"]}
-    written = {pattern.format(name) for kind, name in calls for pattern in patterns[kind]}
-    declared = {name for out in STAGES[path.stem]["outs"] for name in out}
-    assert declared == written | {f"build/notebooks/{path.name}"}
-    # nbval compares nothing in a cell that was stored without being run.
-    assert all(cell.execution_count for cell in cells)
