@@ -111,14 +111,14 @@ def _bound(
 
     def attempt(problem: Problem) -> Bound:
         with working_on(side, progress) as show:
-            record = Incumbent(problem, alpha, side, rtol, started, deadline, show)
+            incumbent = Incumbent(problem, alpha, side, rtol, started, deadline, show)
             if method == "auto":
-                record.offer_candidate_laws()
-            if not record.closed and not record.out_of_time:
-                run(record, engines)
-            if record.pmf is None:
-                record.offer_candidate_laws()
-            return record.result(str(method), solver_name if record.lp_count else "none")
+                incumbent.offer_candidate_laws()
+            if not incumbent.closed and not incumbent.out_of_time:
+                run(incumbent, engines)
+            if incumbent.pmf is None:
+                incumbent.offer_candidate_laws()
+            return incumbent.result(str(method), solver_name if incumbent.lp_count else "none")
 
     try:
         return attempt(problem)

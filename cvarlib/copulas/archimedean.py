@@ -75,13 +75,14 @@ def _frank(theta: float, axes: Axes) -> Array:
 
 def _log_gap(x: Array | float) -> Array:
     """Return log(1 - exp(-x)), for small and for large x."""
+    # Each form is the more accurate on its side of log(2).
     return np.where(x < 0.7, np.log(-np.expm1(-x)), np.log1p(-np.exp(-x)))
 
 
 @cache
 def _frank_theta(tau: float) -> float:
     """Invert tau = 1 - 4 (1 - D(theta)) / theta, where D is Debye's function, by bisection."""
-    if abs(tau) < 1e-3:
+    if abs(tau) < 1e-3:  # the formula cancels here, and its series is exact enough
         return 9 * tau * (1 + 0.81 * tau**2)
     nodes, weights = np.polynomial.legendre.leggauss(100)
     low, high = 0.0, 100.0

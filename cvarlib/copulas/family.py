@@ -14,7 +14,8 @@ from cvarlib.core.grid import Array
 # One array of levels for each risk. They broadcast against each other.
 Axes = Sequence[Array]
 
-POINTS_A_STEP = 100_000
+# Few enough for the temporary arrays to stay in the cache, and for `check_time` to come often.
+POINTS_PER_BATCH = 100_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,7 +39,7 @@ class Family:
     def on_grid(self, levels: Sequence[Array]) -> Array:
         """Evaluate at every combination of levels, doing the work of each axis once."""
         first, *others = np.ix_(*levels)
-        step = max(POINTS_A_STEP // prod(map(len, levels[1:])), 1)
+        step = max(POINTS_PER_BATCH // prod(map(len, levels[1:])), 1)
         parts = (first[start : start + step] for start in range(0, len(first), step))
         return np.concatenate([self._at([part, *others]) for part in parts])
 

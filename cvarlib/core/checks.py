@@ -93,6 +93,7 @@ def probabilities(weights: ArrayLike | None, shape: tuple[int, ...]) -> Array:
         raise ValueError(f"weights has shape {array.shape}, but the values have shape {shape}")
     if array.min() < -ROUND_OFF:
         raise ValueError(f"weights must not be negative; got {array.min():g}")
+    # Each weight may be rounded, but an error of 0.05% in all is a mistake however many there are.
     if abs(array.sum() - 1) > ROUNDING * np.clip(array.size, 10, 500):
         raise ValueError(f"weights must sum to 1; they sum to {array.sum():.9g}")
     array = np.maximum(array, 0)

@@ -54,6 +54,8 @@ class Constraints:
     @property
     def resolution(self) -> float:
         """The most by which rounding can misplace a bound and an orthant's mass, together."""
+        # Each sum along an axis rounds once per atom, and 16 units are for a copula's formula. A
+        # survival function comes from 2^n of its values.
         return EPSILON * (sum(self.shape) + 16 + self.has_survival * 2 ** len(self.shape))
 
     @property
@@ -88,9 +90,10 @@ class Constraints:
         limits = np.where(multipliers > 0, self.floor.flat[rows], self.ceiling.flat[rows])
         # A price passes through at most sum(shape) additions, so huge multipliers prove nothing.
         rounding = self.bounds_round_off * np.abs(multipliers).sum()
-        paid = fsum((multipliers * limits).tolist()) - rounding
+        dual_value = fsum((multipliers * limits).tolist()) - rounding
+        # For the rounding of the cost itself, and of the two sums below.
         cost = cost - 4 * EPSILON * np.abs(cost)
-        return cost - self.prices(rows, multipliers) + paid
+        return cost - self.prices(rows, multipliers) + dual_value
 
     def excess(self, pmf: Array) -> Array:
         """Return by how much each row is out of bounds, negative if it is within them."""

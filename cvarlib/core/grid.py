@@ -15,7 +15,7 @@ MAX_GRID_CELLS = 1_000_000
 
 
 def outer(operation: np.ufunc, vectors: Sequence[Array]) -> Array:
-    """Combine one vector a risk into a grid.
+    """Combine one vector per risk into a grid.
 
     >>> outer(np.add, [np.array([0, 10]), np.array([1, 2])])
     array([[ 1,  2],
@@ -28,7 +28,8 @@ def accumulate(grid: Array, axes: Iterable[int], *, backwards: bool = False) -> 
     """Overwrite `grid` with its cumulative sums along `axes`, and return it."""
     for axis in axes:
         slices = np.moveaxis(grid, axis, 0)[:: -1 if backwards else 1]
-        # Adding whole slices is several times faster than NumPy's strided cumsum.
+        # Adding whole slices is several times faster than NumPy's strided cumsum, once they are
+        # large enough to hide Python's overhead.
         if slices[0].size >= 300:
             for index in range(1, len(slices)):
                 slices[index] += slices[index - 1]

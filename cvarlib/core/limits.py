@@ -1,9 +1,12 @@
 """What may be given as a bound on a cdf, its values on a grid, and how far they can be trusted."""
 
+import pickle
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from math import prod
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +55,33 @@ class BandEdge:
         return np.clip(np.asarray(self.centre(u)) + self.shift, 0, 1)
 
 
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """What a problem keeps of a function that cannot be pickled: its values on that one grid."""
+
+    values: Array
+    noise: float
+
+    def __call__(self, u: Array) -> Array:
+        raise TypeError("only this function's values on the grid were pickled")
+
+    def on_grid(self, levels: Sequence[Array]) -> Array:
+        return self.values.copy()
+
+
+def picklable(limit: Limit, levels: Sequence[Array], side: BoundSide) -> Limit:
+    """Return a bound itself, or what stands for it on a grid if it is, say, a lambda."""
+    if isinstance(limit, BandEdge):
+        return BandEdge(cast(CopulaFunction, picklable(limit.centre, levels, side)), limit.shift)
+    if not callable(limit):
+        return limit
+    with suppress(Exception):  # an object's own `__reduce__` may raise anything
+        pickle.dumps(limit)
+        return limit
+    values = on_grid(limit, levels, side)
+    return Tabulated(values, noise_in(limit, levels, values, side))
+
+
 def on_grid(copula: CopulaFunction, levels: Sequence[Array], name: str) -> Array:
     """Evaluate a copula at every combination of the risks' cumulative weights."""
     check_time()
@@ -85,25 +115,28 @@ def _at_points(copula: CopulaFunction, points: Array, name: str) -> Array:
     return answer[: len(points)]
 
 
-def noise_in(copula: CopulaFunction, levels: Sequence[Array], values: Array, name: str) -> float:
+def noise_in(
+    copula: CopulaFunction, levels: Sequence[Array], values: Array, side: BoundSide
+) -> float:
     """Measure the numerical noise in a function's `values` on a grid.
 
     It shows where a second call differs from the first, and where a floor is a little above, or
     a ceiling below, what the marginals allow.
     """
-    if hasattr(copula, "on_grid"):
-        return 0.0
+    if hasattr(copula, "on_grid"):  # one of this library's, or a `Tabulated`
+        return getattr(copula, "noise", 0.0)
+    # Noise from simulation or quadrature is everywhere, so a small sample shows it.
     cells = np.random.default_rng(0).integers(values.size, size=64)
     indices = np.unravel_index(cells, values.shape)
     points = np.array([level[index] for level, index in zip(levels, indices, strict=True)]).T
-    unsteady = float(np.abs(_at_points(copula, points, name) - values.flat[cells]).max())
+    unsteady = float(np.abs(_at_points(copula, points, side) - values.flat[cells]).max())
     if unsteady > MOST_NOISE:
         raise ValueError(
-            f"the copula given as {name} is too noisy: two calls differ by {unsteady:.2g}, and "
+            f"the copula given as {side} is too noisy: two calls differ by {unsteady:.2g}, and "
             f"at most {MOST_NOISE:g} is allowed for. Compute it more precisely"
         )
     least, most = grid.frechet(levels)
-    beyond = float((values - most if name.endswith("lower") else least - values).max())
+    beyond = float((values - most if BoundSide(side).is_floor else least - values).max())
     return max(unsteady, beyond if beyond <= MOST_NOISE else 0)
 
 

@@ -47,6 +47,5 @@ def _sorted_law(values: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Ar
     if losses.ndim != 1 and weights is None:
         raise ValueError(f"values must be one-dimensional; got shape {losses.shape}")
     order = np.argsort(losses, axis=None)
-    return losses.ravel()[order], probabilities(aligned(weights, values), losses.shape).ravel()[
-        order
-    ]
+    masses = probabilities(aligned(weights, values), losses.shape)
+    return losses.ravel()[order], masses.ravel()[order]

@@ -10,19 +10,21 @@ from numpy.typing import ArrayLike
 from cvarlib.core import grid, machine
 from cvarlib.core.checks import ROUNDING, check_alpha, probabilities
 from cvarlib.core.grid import Array, Indices
-from cvarlib.core.limits import BandEdge, CopulaFunction, Limit, on_grid
+from cvarlib.core.limits import BandEdge, BoundSide, CopulaFunction, Limit, on_grid, picklable
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.measures import sorted_tail
 from cvarlib.core.tightening import build_constraints, is_array
 
-BYTES_A_CELL = 1000
+# The peak memory of a search, with a margin: about 600 bytes per cell were measured.
+BYTES_PER_CELL = 1000
+# With two atoms each, so many risks already make 17 million cells.
 MAX_GRID_RISKS = 24
 
 
 class Problem:
     """All joint laws with the given marginals and lower <= P(X <= x) <= upper on the grid.
 
-    Losses are positive. The grid has one axis a risk, along its distinct atoms in increasing
+    Losses are positive. The grid has one axis per risk, along its distinct atoms in increasing
     order. Each bound is None, an array shaped like the grid, or a copula: a function from shape
     (points, n) to (points,), evaluated at the marginals' cumulative weights.
 
@@ -48,8 +50,16 @@ class Problem:
         self.marginals = _check_marginals(marginals)
         self.shape = tuple(map(len, self.marginals))
         check_size(self.shape)
-        self._limits = (lower, upper), (survival_lower, survival_upper)
-        self.constraints = build_constraints(self.marginals, *self._limits)
+        limits = lower, upper, survival_lower, survival_upper
+        self._limits = dict(zip(BoundSide, limits, strict=True))
+        self.constraints = build_constraints(self.marginals, self._limits)
+
+    def __getstate__(self) -> dict[str, object]:
+        levels = [grid.levels(risk.weights) for risk in self.marginals]
+        limits = {side: picklable(limit, levels, side) for side, limit in self._limits.items()}
+        # The sorted totals are large, and quick to make again.
+        state = {name: value for name, value in vars(self).items() if name != "_centred"}
+        return state | {"_limits": limits}
 
     def __repr__(self) -> str:
         return f"Problem({len(self.shape)} risks on a {' x '.join(map(str, self.shape))} grid)"
@@ -131,8 +141,8 @@ def candidate_laws(problem: Problem, *, ceiling_first: bool = False) -> Iterator
     yield from map(grid.difference, bounds[:: -1 if ceiling_first else 1])
     yield grid.outer(np.multiply, constraints.weights)
     levels = [grid.levels(weights) for weights in constraints.weights]
-    (lower, upper), on_survival = problem._limits
-    centres = [edge.centre for edge in (lower, upper, *on_survival) if isinstance(edge, BandEdge)]
+    on_survival = [limit for side, limit in problem._limits.items() if side.is_survival]
+    centres = [edge.centre for edge in problem._limits.values() if isinstance(edge, BandEdge)]
     others = [edge for edge in on_survival if callable(edge) and not isinstance(edge, BandEdge)]
     for copula in {id(copula): copula for copula in centres + others}.values():
         yield grid.difference(on_grid(copula, levels, "copula"))
@@ -144,21 +154,21 @@ plain_laws = candidate_laws
 
 def allow_for_rounding(problem: Problem) -> Problem | None:
     """Return the problem with its array bounds widened by their possible rounding, if any."""
-    if not any(is_array(limit) for limits in problem._limits for limit in limits):
+    if not any(map(is_array, problem._limits.values())):
         return None
     widened = Problem(problem.marginals)
-    widened.constraints = build_constraints(problem.marginals, *problem._limits, widen=True)
+    widened.constraints = build_constraints(problem.marginals, problem._limits, widen=True)
     return widened
 
 
 def check_size(shape: tuple[int, ...]) -> None:
     """Refuse a grid that would not fit in this machine's memory, before taking any."""
     memory = machine.memory()
-    most = memory // BYTES_A_CELL
+    most = memory // BYTES_PER_CELL
     if prod(shape) > most:
         raise ValueError(
             f"the grid is too large: {' x '.join(map(str, shape))} = {prod(shape):,} cells need "
-            f"about {prod(shape) * BYTES_A_CELL / 1e9:,.0f} GB of memory, and this machine has "
+            f"about {prod(shape) * BYTES_PER_CELL / 1e9:,.0f} GB of memory, and this machine has "
             f"{memory / 1e9:.0f} GB. With {len(shape)} risks, m = {int(most ** (1 / len(shape)))} "
             "atoms each would fit"
         )
@@ -173,6 +183,7 @@ def _check_marginals(marginals: Iterable[Marginal]) -> tuple[Marginal, ...]:
             raise ValueError(
                 f"risk {index} is a {type(risk).__name__}; wrap its losses in cvarlib.Marginal"
             )
+    # Products of two losses must not overflow.
     if (largest := max(np.abs(risk.values).max() for risk in risks)) > 1e150:
         raise ValueError(f"losses must be at most 1e150 in size; got {largest:g}")
     return risks

@@ -12,6 +12,8 @@ from cvarlib.core.grid import EPSILON, Array
 
 # A law that misses a bound by more is not a solver's answer, and is only mixed.
 NEARLY = 1e-8
+# A projection may violate further rows, which the next one takes in. The matrix of rows and cells
+# is dense, and is kept to 160 MB.
 PROJECTIONS = 12
 MAX_ENTRIES = 20_000_000
 # An anchor's share in a mixture that changes no digit that matters.
@@ -19,7 +21,10 @@ NEGLIGIBLE = 1e-9
 
 
 class Repair:
-    """`candidates` are arrays on the grid. The feasible ones anchor the repair."""
+    """`candidates` are arrays on the grid. The mean of the feasible ones is the *anchor*.
+
+    A law that violates a bound is mixed with the anchor, or projected on the violated rows.
+    """
 
     def __init__(self, constraints: Constraints, candidates: Iterable[Array] = ()) -> None:
         self._constraints = constraints
@@ -76,7 +81,7 @@ class Repair:
 
     @cached_property
     def _anchor(self) -> tuple[Array, Array] | None:
-        """The mean of the feasible candidates, which has room wherever one has, and its excess."""
+        """The mean of the feasible candidates, which has slack wherever one has, and its excess."""
         laws = (self._fit(law) for law in self._candidates if law.min() > -NEARLY)
         if not (feasible := [law for law in laws if self._constraints.admits(law)]):
             return None
@@ -87,26 +92,29 @@ class Repair:
         """Return the least share of the anchor in a mixture that meets every bound."""
         if self._anchor is None:
             return 1.0
+        # The rest of the resolution is for the rounding of the mixture.
         allowed = 0.75 * self._constraints.resolution
-        broken = excess > allowed
-        over, under = excess[broken] - allowed, np.maximum(allowed - self._anchor[1][broken], 0)
+        violated = excess > allowed
+        over, under = excess[violated] - allowed, np.maximum(allowed - self._anchor[1][violated], 0)
         return float((over / (over + under)).max(initial=0))
 
     def _project(self, pmf: Array) -> Array | None:
-        """Put the broken rows on their bounds by the least relative change of each cell."""
+        """Put the violated rows on their bounds by the least relative change of each cell."""
         constraints = self._constraints
-        pmf, held = pmf.copy(), constraints.pinned
+        pmf, active = pmf.copy(), constraints.pinned
+        # Cells that together hold a millionth of the resolution cannot help.
         cells = np.flatnonzero(pmf > 1e-6 * constraints.resolution / pmf.size)
         for _ in range(PROJECTIONS):
             masses = constraints.masses(pmf)
             missing = np.clip(masses, constraints.floor, constraints.ceiling) - masses
-            held = held | (np.abs(missing) > constraints.resolution / 2)
-            rows = np.flatnonzero(held)
+            active = active | (np.abs(missing) > constraints.resolution / 2)
+            rows = np.flatnonzero(active)
             if len(rows) * max(len(cells), 10 * len(rows)) > MAX_ENTRIES:
                 return None
             members = _orthants(rows, cells, constraints.shape)
             weighted = members * pmf.flat[cells]
             normal = weighted @ members.T
+            # Rows may be dependent, or hold no cell.
             normal[np.diag_indices(len(rows))] += 1e-14 * normal.diagonal() + 1e-18
             change = np.linalg.solve(normal, missing.flat[rows]) @ weighted
             pmf.flat[cells] = np.maximum(pmf.flat[cells] + change, 0)

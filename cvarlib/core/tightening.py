@@ -4,7 +4,7 @@ Tightening never changes the feasible set. It exposes equalities, and most contr
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,40 +15,43 @@ from cvarlib.core.checks import ROUNDING, finite_array
 from cvarlib.core.constraints import NO_CEILING, NO_FLOOR, PINNED, Constraints, frechet_bounds
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import EPSILON, Array
-from cvarlib.core.limits import BandEdge, Limit, noise_in, on_grid, rounding_of
+from cvarlib.core.limits import BandEdge, BoundSide, Limit, noise_in, on_grid, rounding_of
 from cvarlib.core.marginal import Marginal
-
-Limits = tuple[Limit, Limit]
 
 # Noise in a copula below this is what double precision does to any formula.
 FAINT_NOISE = 1e-12
-# An error that cannot be seen in the numbers is believed up to this share of the tail at stake.
+# An error that the numbers do not show is forgiven up to this share of the probability that the
+# row decides. Otherwise a contradiction within a small tail would pass for rounding.
 SHARE_OF_TAIL = 1e-3
 
 
-class Stated(NamedTuple):
-    """A bound on the grid. It may be off by `rounding`, and in a large tail by `doubt` too."""
+class GridBound(NamedTuple):
+    """A bound's values on the grid, and by how much they may be off.
+
+    `rounding` is what the values show, such as six decimals. `unseen_error` may be there without
+    showing (see `SHARE_OF_TAIL`). `precision` is that of an array's type, and 0 for a function.
+    """
 
     values: Array
     rounding: float = 0.0
-    doubt: float = 0.0
+    unseen_error: float = 0.0
     precision: float = 0.0
 
 
 def build_constraints(
-    marginals: Sequence[Marginal], cdf: Limits, survival: Limits, *, widen: bool = False
+    marginals: Sequence[Marginal], limits: Mapping[BoundSide, Limit], *, widen: bool = False
 ) -> Constraints:
     """Evaluate and tighten the bounds. `widen` moves arrays apart by their possible error."""
     weights = tuple(risk.weights for risk in marginals)
-    floor, ceiling = _family(cdf, marginals, widen, is_survival=False)
+    floor, ceiling = _family(limits, marginals, widen, is_survival=False)
     families = [(floor, ceiling)]
-    if any(limit is not None for limit in survival):
-        low, high = _family(survival, marginals, widen, is_survival=True)
+    if any(limit is not None for side, limit in limits.items() if side.is_survival):
+        low, high = _family(limits, marginals, widen, is_survival=True)
         _move_pairs_to_cdf(low, high, floor, ceiling, weights)
         if (low > NO_FLOOR).any():
             families.append((low, high))
-        error = max(_array_error(limit) for limit in (*cdf, *survival))
-        _tighten(Stated(floor, *error), Stated(ceiling, *error), marginals, is_survival=False)
+        error = max(map(_array_error, limits.values()))
+        _tighten(GridBound(floor, *error), GridBound(ceiling, *error), marginals, is_survival=False)
     floors, ceilings = (np.stack(side) for side in zip(*families, strict=True))
     floors.flags.writeable = ceilings.flags.writeable = False
     return Constraints(weights, floors, ceilings)
@@ -66,11 +69,16 @@ def noise_message(name: str, noise: float) -> str:
 
 
 def _family(
-    limits: Limits, marginals: Sequence[Marginal], widen: bool, *, is_survival: bool
+    limits: Mapping[BoundSide, Limit],
+    marginals: Sequence[Marginal],
+    widen: bool,
+    *,
+    is_survival: bool,
 ) -> tuple[Array, Array]:
-    weights, prefix = [risk.weights for risk in marginals], "survival_" if is_survival else ""
-    floor = _evaluate(limits[0], weights, prefix + "lower")
-    ceiling = _evaluate(limits[1], weights, prefix + "upper")
+    """Return the floor and the ceiling of the cdf, or of the survival function."""
+    weights = [risk.weights for risk in marginals]
+    sides = (side for side in BoundSide if side.is_survival == is_survival)
+    floor, ceiling = (_evaluate(limits[side], weights, side) for side in sides)
     # A survival function is the cdf of the mirrored risks.
     low, high = (
         x._replace(values=np.flip(x.values)) if is_survival else x for x in (floor, ceiling)
@@ -85,40 +93,40 @@ def _array_error(limit: Limit) -> tuple[float, float]:
     return rounding_of(np.asarray(limit, dtype=float)), ROUNDING
 
 
-def _evaluate(limit: Limit, weights: Sequence[Array], name: str) -> Stated:
-    shape, is_floor = tuple(map(len, weights)), name.endswith("lower")
+def _evaluate(limit: Limit, weights: Sequence[Array], side: BoundSide) -> GridBound:
+    shape = tuple(map(len, weights))
     if limit is None:
-        return Stated(np.full(shape, 0.0 if is_floor else 1.0))
+        return GridBound(np.full(shape, 0.0 if side.is_floor else 1.0))
     if isinstance(limit, BandEdge):
-        centre = _evaluate(limit.centre, weights, name)
+        centre = _evaluate(limit.centre, weights, side)
         return centre._replace(values=centre.values + limit.shift)
     if callable(limit):
         levels = [grid.levels(weight) for weight in weights]
-        values = on_grid(limit, levels, name)
-        if (noise := noise_in(limit, levels, values, name)) > FAINT_NOISE:
-            warnings.warn(noise_message(name, noise), stacklevel=2)
-        if name.startswith("survival"):
+        values = on_grid(limit, levels, side)
+        if (noise := noise_in(limit, levels, values, side)) > FAINT_NOISE:
+            warnings.warn(noise_message(side, noise), stacklevel=2)
+        if side.is_survival:
             values, noise = grid.survival(grid.difference(values)), noise * 2 ** len(shape)
         if noise > PINNED:
-            values += -2 * noise if is_floor else 2 * noise
-        return Stated(values, *_array_error(limit))
-    values = finite_array(limit, name)
+            values += -2 * noise if side.is_floor else 2 * noise
+        return GridBound(values, *_array_error(limit))
+    values = finite_array(limit, side)
     if values.shape != shape:
         raise ValueError(
-            f"{name} has shape {values.shape}, but the grid of distinct atoms has shape {shape} "
+            f"{side} has shape {values.shape}, but the grid of distinct atoms has shape {shape} "
             "(tied values are merged and zero weights dropped)"
         )
     # A band may reach beyond [0, 1], but this far beyond is a mistake, such as per cent.
     if (wild := values[(values < NO_FLOOR) | (values > NO_CEILING)]).size:
-        raise ValueError(f"{name} must hold probabilities; got {wild[0]:g}")
+        raise ValueError(f"{side} must hold probabilities; got {wild[0]:g}")
     is_single = np.asarray(limit).dtype == np.float32
     precision = float(np.finfo(np.float32).eps) if is_single else EPSILON
-    return Stated(values, *_array_error(limit), precision)
+    return GridBound(values, *_array_error(limit), precision)
 
 
 def _tighten(
-    lower: Stated,
-    upper: Stated,
+    lower: GridBound,
+    upper: GridBound,
     marginals: Sequence[Marginal],
     *,
     is_survival: bool,
@@ -128,8 +136,8 @@ def _tighten(
     floor, ceiling = lower.values, upper.values
     least, most = frechet_bounds([risk.weights[:: -1 if is_survival else 1] for risk in marginals])
 
-    def error(tail: Array, *bounds: Stated) -> Array:
-        unseen = np.minimum(sum(bound.doubt for bound in bounds), SHARE_OF_TAIL * tail)
+    def error(tail: Array, *bounds: GridBound) -> Array:
+        unseen = np.minimum(sum(bound.unseen_error for bound in bounds), SHARE_OF_TAIL * tail)
         return unseen + sum(bound.rounding for bound in bounds) + EPSILON * (16 + 2**floor.ndim)
 
     def refuse(low: Array, high: Array, allowed: Array) -> None:
@@ -147,9 +155,8 @@ def _tighten(
     # Where two bounds differ only by an array's rounding, believe the more exact one.
     if precision := max(lower.precision, upper.precision):
         meet = (ceiling - floor >= -allowed) & (ceiling - floor <= precision * ceiling)
-        floor[meet] = ceiling[meet] = (floor if lower.precision <= upper.precision else ceiling)[
-            meet
-        ]
+        more_exact = floor if lower.precision <= upper.precision else ceiling
+        floor[meet] = ceiling[meet] = more_exact[meet]
     np.clip(floor, least, most, out=floor)
     np.clip(ceiling, least, most, out=ceiling)
     for axis in range(floor.ndim):

@@ -17,12 +17,13 @@ from cvarlib.core.problem import Problem
 from cvarlib.lp.engine import Engine, Estimate, Solver
 from cvarlib.lp.highs import highs_engine
 
-# In non-zeros of the sparse form: where HiGHS stops being the faster, and being of any use.
+# In non-zeros of the difference matrix: where HiGHS stops being the faster, and being of any use.
 HIGHS_WINS = 5_000
 HIGHS_COPES = 100_000
 
 
 def non_zeros(shape: tuple[int, ...]) -> int:
+    """Count the entries of the matrix that turns a cdf into a pmf."""
     return prod(2 * size - 1 for size in shape)
 
 
@@ -51,12 +52,28 @@ class BackedInteriorEngine:
     def estimates(
         self, cost: Array, tolerance: float, near: Estimate | None = None
     ) -> Iterator[Estimate]:
+        return self._backed(self._interior.estimates(cost, tolerance, near), cost, tolerance)
+
+    def _backed(
+        self, estimates: Iterator[Estimate], cost: Array, tolerance: float
+    ) -> Iterator[Estimate]:
+        """Pass on the estimates. If they stall, see to it that the last one is the one to use."""
+        highest = last = None
         with suppress(SolverError):
-            yield from self._interior.estimates(cost, tolerance, near)
+            for last in estimates:
+                highest = last if highest is None or last.dual > highest.dual else highest
+                yield last
             return
         if non_zeros(self._constraints.shape) <= HIGHS_COPES:
             with suppress(SolverError):
                 yield from self._highs.estimates(cost, tolerance)
+                return
+        # An engine that is breaking down may claim more than its multipliers prove.
+        if highest and last and self._proved(cost, highest) > self._proved(cost, last):
+            yield highest
+
+    def _proved(self, cost: Array, estimate: Estimate) -> float:
+        return self._constraints.dual_surface(cost, estimate.rows, estimate.multipliers).min()
 
 
 @cache

@@ -14,8 +14,8 @@ class Estimate:
 
     `rows` and `multipliers` are in the terms of `Constraints.dual_surface`. `pmf` is shaped like
     the grid, and `feasible` says whether the engine believes that it meets all constraints.
-    The engine expects the minimum to lie between `dual` and `dual + gap`. `trail` is the
-    engine's own: what it needs to start from here.
+    The engine expects the minimum to lie between `dual` and `dual + gap`. `warm_start` is the
+    engine's own: what it needs to start another LP from here.
     """
 
     pmf: Array
@@ -24,14 +24,14 @@ class Estimate:
     dual: float
     gap: float = 0.0
     feasible: bool = True
-    trail: Any = None
+    warm_start: Any = None
 
 
 class Engine(Protocol):
     def estimates(
         self, cost: Array, tolerance: float, near: Estimate | None = None
     ) -> Iterator[Estimate]:
-        """Yield ever better answers to min cost . p, the last within `tolerance` of optimal.
+        """Yield successive answers to min cost . p, the last within `tolerance` of optimal.
 
         `near` is the answer for a similar cost, to start from. A simplex code yields once. The
         caller may stop early. An engine past its deadline just stops yielding. It raises

@@ -11,7 +11,7 @@ from cvarlib.core.errors import InfeasibleError, SolverError
 from cvarlib.core.grid import Array
 from cvarlib.lp.programs import Program, Solution
 
-WAY_ON = "Leave out solver= to use the built-in solvers, which need no licence"
+ALTERNATIVE = "Leave out solver= to use the built-in solvers, which need no licence"
 NO_LICENCE, TOO_SMALL = 10009, 10010
 
 
@@ -23,7 +23,7 @@ def explained() -> Iterator[Any]:
     except ImportError:
         raise SolverError(
             "Gurobi is not installed: install cvarlib with its 'gurobi' extra "
-            f'(pip install ".[gurobi]"). {WAY_ON}.'
+            f'(pip install ".[gurobi]"). {ALTERNATIVE}.'
         ) from None
     try:
         yield gurobipy
@@ -34,7 +34,8 @@ def explained() -> Iterator[Any]:
             "gurobipy allows 2,000 variables and 2,000 constraints)",
         }.get(error.errno, "Gurobi failed")
         raise SolverError(
-            f"{cause}. {WAY_ON}, or point GRB_LICENSE_FILE at a full licence. Gurobi said: {error}"
+            f"{cause}. {ALTERNATIVE}, or point GRB_LICENSE_FILE at a full licence. "
+            f"Gurobi said: {error}"
         ) from error
 
 

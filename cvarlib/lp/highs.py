@@ -17,7 +17,8 @@ Options = Mapping[str, bool | int | float | str]
 
 DEFAULTS: Options = {
     "output_flag": False,
-    "threads": 1,
+    "threads": 1,  # so that no result depends on the number of cores
+    # Certificates need more digits than the default 1e-7 gives. HiGHS accepts no less than 1e-10.
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-10,
 }

@@ -89,7 +89,7 @@ class Cvxpy:
     def _solve(self, seconds: float, outcome: Future[None]) -> None:
         limit = {"TimeLimit" if self._solver == "gurobi" else "time_limit": seconds}
         try:
-            # Its doubts about accuracy do not matter: the answer is checked anyway.
+            # Its warnings about accuracy do not matter: the answer is checked anyway.
             with warnings.catch_warnings(action="ignore"):
                 self._model.solve(self._solver.upper(), warm_start=False, **self._options, **limit)
             outcome.set_result(None)

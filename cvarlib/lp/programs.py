@@ -105,7 +105,8 @@ class ProgramEngine:
     def estimates(
         self, cost: Array, tolerance: float, near: Estimate | None = None
     ) -> Iterator[Estimate]:
-        # Scale so that the solver's absolute tolerances mean the same in any unit of loss.
+        # Scale so that the solver's absolute tolerances mean the same in any unit of loss. With
+        # costs of up to 100 they are a relative 1e-12, about as fine as doubles allow.
         unit = float(np.abs(cost).max()) / 100 or 1.0
         solution = self._backend.minimise(self._formulation.objective(cost / unit))
         if solution is not None:

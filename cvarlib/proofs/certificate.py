@@ -103,15 +103,15 @@ def proved_bound(problem: Problem, alpha: float, side: Side, knots: Sequence[Kno
     """Return the bound on all feasible laws that a whole certificate proves."""
     for knot in knots:
         check_form(knot, problem.constraints.floor.size)
-    plain = bound_without_knots(problem, alpha, side)
+    without = bound_without_knots(problem, alpha, side)
     if not knots:
-        return plain
+        return without
     if side == "upper":
-        return min(plain, *(upper_knot_bound(problem, alpha, knot) for knot in knots))
-    return max(plain, _cover_bound(problem, alpha, knots))
+        return min(without, *(upper_knot_bound(problem, alpha, knot) for knot in knots))
+    return max(without, _partition_bound(problem, alpha, knots))
 
 
-def _cover_bound(problem: Problem, alpha: float, knots: Sequence[Knot]) -> float:
+def _partition_bound(problem: Problem, alpha: float, knots: Sequence[Knot]) -> float:
     """Bound val before the first knot, from each knot to the next, and after the last."""
     losses, first, last = centred(problem), knots[0].t, knots[-1].t
     if any(left.t > right.t for left, right in pairwise(knots)):
@@ -132,5 +132,6 @@ def check_form(knot: Knot, row_count: int) -> None:
         raise CertificateError("a knot must hold one multiplier for each of its whole-number rows")
     if len(rows) and not 0 <= rows.min() <= rows.max() < row_count:
         raise CertificateError(f"a knot names a row outside 0 to {row_count - 1}")
+    # The limit keeps every sum in the checks from overflowing.
     if not (np.abs(multipliers) < 1e250).all() or not abs(knot.t) < 1e250:
         raise CertificateError("a knot holds a multiplier or a threshold that is not finite")

@@ -176,7 +176,7 @@ def evaluate(
 ) -> tuple[float, float, tuple[float, float]]:
     """Return the CVaR and VaR of a law, and the bracket that it and a certificate give.
 
-    A law that is not exactly feasible gives nothing. A `margin` above 1 leaves room for another
+    A law that is not exactly feasible gives nothing. A `margin` above 1 allows for another
     machine, which may round sums differently.
     """
     losses, sign = centred(problem), 1 if side == "lower" else -1

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from math import inf
 
 from cvarlib.core import clock
+from cvarlib.core.constraints import FEASIBILITY
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
 from cvarlib.core.problem import Problem, candidate_laws, centred
@@ -76,7 +77,10 @@ class Incumbent:
     def offer_candidate_laws(self) -> None:
         """Try the laws that need no LP: the bounds themselves, a band's centre, independence."""
         for pmf in candidate_laws(self.problem, ceiling_first=self.side == "upper"):
-            if pmf.min() > -1e-9 and self.problem.constraints.excess(pmf).max() < 1e-9:
+            if (
+                pmf.min() > -FEASIBILITY
+                and self.problem.constraints.excess(pmf).max() < FEASIBILITY
+            ):
                 self.offer(pmf)
             if self.closed:
                 return
@@ -86,9 +90,13 @@ class Incumbent:
     ) -> Iterator[Estimate]:
         """Pass on an engine's estimates, counting the LP and showing the progress."""
         if self.out_of_time:
-            return
+            return iter(())
         self.lp_count += 1
-        for estimate in engine.estimates(cost, tolerance, near):
+        # No generator keeps `near`, whose warm start is large, once the engine is done with it.
+        return self._showing(engine.estimates(cost, tolerance, near))
+
+    def _showing(self, estimates: Iterator[Estimate]) -> Iterator[Estimate]:
+        for estimate in estimates:
             self.show_progress()
             yield estimate
 

@@ -7,23 +7,24 @@ from cvarlib.proofs.certificate import Knot, upper_knot_bound
 from cvarlib.search.incumbent import Incumbent
 
 
-def maximise_tail(record: Incumbent, solver: Solver) -> None:
-    """Improve `record` until its gap closes, its time is up or the engine can do no better."""
-    totals = record.losses.totals
-    engine = solver(record.problem.constraints.split_tail(record.alpha), record.deadline)
-    cost = np.stack([-totals / (1 - record.alpha), np.zeros(totals.shape)])
-    for estimate in record.solve(engine, cost, record.allowed / 10):
+def maximise_tail(incumbent: Incumbent, solver: Solver) -> None:
+    """Improve `incumbent` until its gap closes, its time is up or the engine can do no better."""
+    totals = incumbent.losses.totals
+    engine = solver(incumbent.problem.constraints.split_tail(incumbent.alpha), incumbent.deadline)
+    cost = np.stack([-totals / (1 - incumbent.alpha), np.zeros(totals.shape)])
+    # The loop ends as soon as the gap closes, so a tolerance well below it costs nothing.
+    for estimate in incumbent.solve(engine, cost, incumbent.allowed / 10):
         if estimate.feasible:
-            record.offer(estimate.pmf.sum(axis=0))
-        offer_upper_knot(record, _knot(estimate, totals.size, record.alpha))
-        if record.closed:
+            incumbent.offer(estimate.pmf.sum(axis=0))
+        offer_upper_knot(incumbent, _knot(estimate, totals.size, incumbent.alpha))
+        if incumbent.closed:
             return
 
 
-def offer_upper_knot(record: Incumbent, knot: Knot) -> None:
+def offer_upper_knot(incumbent: Incumbent, knot: Knot) -> None:
     """Keep multipliers if they prove the least upper bound so far."""
-    if (bound := upper_knot_bound(record.problem, record.alpha, knot)) < record.proved:
-        record.proved, record.certificate = bound, (knot,)
+    if (bound := upper_knot_bound(incumbent.problem, incumbent.alpha, knot)) < incumbent.proved:
+        incumbent.proved, incumbent.certificate = bound, (knot,)
 
 
 def _knot(estimate: Estimate, cells: int, alpha: float) -> Knot:

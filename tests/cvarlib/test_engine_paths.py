@@ -1,4 +1,4 @@
-"""Resumed paths, hard starts and threads. The engine must manage alone, and agree with HiGHS."""
+"""Warm starts, hard starts and threads. The engine must manage alone, and agree with HiGHS."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ import cvarlib
 from compendium.examples import hurricane
 from cvarlib.core import machine
 from cvarlib.lp.highs import highs_engine
-from cvarlib.lp.interior import normal, path, workshop
+from cvarlib.lp.interior import normal, path, workspace
 from cvarlib.lp.interior.engine import InteriorEngine
 
 
@@ -50,16 +50,16 @@ def test_any_estimate_is_a_safe_start_for_any_cost():
             solve(engine, problem, cost, near)
 
 
-def test_idle_rows_are_let_go_and_still_count_in_the_bound(monkeypatch):
+def test_rows_are_dropped_and_still_count_in_the_bound(monkeypatch):
     problem = hurricane(12)
-    cost, held = premium(problem, 19e6), {}
+    cost, sizes = premium(problem, 19e6), {}
     for few in (np.inf, 10):
         monkeypatch.setattr(path, "FEW_ROWS", few)
         estimates = solve(InteriorEngine(problem.constraints, np.inf), problem, cost)
-        points = estimates[-1].trail.points
-        held[few] = len(points[-1].rows.keys)
-    assert held[10] < 0.7 * held[np.inf]
-    assert any(len(point.fading.positions) for point in points)
+        points = estimates[-1].warm_start.iterates
+        sizes[few] = len(points[-1].rows.keys)
+    assert sizes[10] < 0.7 * sizes[np.inf]
+    assert any(len(point.dropped.positions) for point in points)
     for estimate in estimates:
         surface = problem.constraints.dual_surface(cost, estimate.rows, estimate.multipliers)
         assert surface.min() >= estimate.dual - 1e-9 * cost.max()
@@ -84,8 +84,8 @@ def test_narrow_bands_on_both_functions():
 
 
 def test_threads_change_no_digit(monkeypatch):
-    monkeypatch.setattr(workshop, "LINE_ROWS_A_THREAD", 1)
-    monkeypatch.setattr(normal, "BUNCH", 20)
+    monkeypatch.setattr(workspace, "LINE_ROWS_PER_THREAD", 1)
+    monkeypatch.setattr(normal, "BATCH_LINES", 20)
     results = []
     for cores in (1, 3):
         monkeypatch.setattr(machine, "cores", lambda cores=cores: cores)

@@ -11,10 +11,10 @@ import cvarlib
 from compendium.examples import hurricane
 from cvarlib.core.constraints import Constraints
 from cvarlib.lp import automatic
-from cvarlib.lp.interior import engine, frame, normal
+from cvarlib.lp.interior import data, engine, normal
 from cvarlib.lp.interior.engine import InteriorEngine
-from cvarlib.lp.interior.rows import Lines, Rows, row_keys
-from cvarlib.lp.interior.workshop import Workshop
+from cvarlib.lp.interior.working_set import Lines, WorkingSet, row_keys
+from cvarlib.lp.interior.workspace import Workspace
 
 SHAPES = [(9, 12), (4, 5, 6), (3, 3, 4, 3), (6, 6, 5), (2, 2, 3, 2, 3)]
 
@@ -36,7 +36,7 @@ def test_pinned_faces_are_found_on_any_axes(alone):
     others = [axis for axis in range(3) if axis != alone]
     risks = [cvarlib.Marginal(range(m)) for m in (4, 5, 6)]
     problem = cvarlib.Problem(risks, cvarlib.independence, cvarlib.groups([alone], others))
-    built = frame.Frame(problem.constraints)
+    built = data.ProblemData(problem.constraints)
     assert (built.axis, len(built.equalities)) == (alone, 0)
 
 
@@ -50,21 +50,21 @@ def test_pinned_faces_are_found_on_any_axes(alone):
     ],
 )
 def test_normal_matrix_matches_a_dense_product(monkeypatch, shape, lines):
-    monkeypatch.setattr(normal, "BUNCH", 6)
+    monkeypatch.setattr(normal, "BATCH_LINES", 6)
     rng = np.random.default_rng(0)
     # The matrix depends on which rows there are, and not on their limits.
     weights = tuple(np.full(size, 1 / size) for size in shape)
     constraints = Constraints(weights, np.zeros((2, *shape)), np.ones((2, *shape)))
     positions = np.sort(rng.choice(constraints.floor.size, 40, replace=False))
     keys = row_keys(positions, rng.integers(0, 2, 40))
-    rows = Rows(constraints, Lines(np.array(lines), shape), keys)
+    rows = WorkingSet(constraints, Lines(np.array(lines), shape), keys)
     units = np.eye(rows.cells + 40)
     matrix = np.array([rows.times(unit)[0] for unit in units]).T
     theta, y = rng.random(len(units)) + 0.1, rng.normal(size=len(matrix))
     masses = constraints.masses(theta[: rows.cells].reshape(shape))
     assert rows.times(theta)[1] == pytest.approx(masses)
     assert rows.transposed_times(y) == pytest.approx(matrix.T @ y)
-    solved = normal.NormalMatrix(rows, theta, Workshop(0)).solve(matrix @ (theta * (matrix.T @ y)))
+    solved = normal.NormalMatrix(rows, theta, Workspace(0)).solve(matrix @ (theta * (matrix.T @ y)))
     assert solved == pytest.approx(y, abs=1e-8)
 
 
@@ -87,8 +87,8 @@ with working_on("lower", False):
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_equalities_beyond_the_memory_limit_are_watched(either_bound, monkeypatch):
-    monkeypatch.setattr(frame, "MAX_BLOCK_ENTRIES", 100)
+def test_equalities_beyond_the_memory_limit_are_screened(either_bound, monkeypatch):
+    monkeypatch.setattr(data, "MAX_BLOCK_ENTRIES", 100)
     ours = either_bound(hurricane(6), 0.8, solver=InteriorEngine)
     assert_same_bound(ours, either_bound(hurricane(6), 0.8, solver="highs"))
 

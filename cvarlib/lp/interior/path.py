@@ -1,8 +1,8 @@
-"""Mehrotra's predictor-corrector method for min c . x, A x = b, x >= 0, while A gains rows.
+"""Mehrotra's predictor-corrector method for min c . x, A x = b, x >= 0, while A's rows change.
 
 The central path is weighted: x_i s_i = mu w_i for a cell, but a large multiple of mu for a slack.
-Otherwise a million cells would press the iterate flat against a few hundred rows, and it would
-run into every row next to them.
+With equal weights the cells, which far outnumber the slacks, would dominate the barrier. The
+slacks would be tiny all along the path, and their inactive neighbours would block every step.
 """
 
 from dataclasses import dataclass, field
@@ -10,36 +10,41 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cvarlib.core.grid import Array, Indices
-from cvarlib.lp.interior.fading import Fading, idle_rows
-from cvarlib.lp.interior.frame import Frame
+from cvarlib.lp.interior.data import ProblemData
+from cvarlib.lp.interior.dropping import DroppedRows, low_leverage_rows
 from cvarlib.lp.interior.kernels import vectors
-from cvarlib.lp.interior.lookout import Lookout
 from cvarlib.lp.interior.newton import Newton
-from cvarlib.lp.interior.rows import Rows
+from cvarlib.lp.interior.screening import Screening
+from cvarlib.lp.interior.working_set import EQUALITY, WorkingSet
 
+# The share of the way to the boundary that a step goes. It is below the usual 0.99, since new
+# rows and warm starts both need a well centred iterate.
 TO_BOUNDARY = 0.95
-# Idle rows are let go whenever the rows have become this many times as numerous, and are not few.
-PILE_UP = 1.2
+# The least centring parameter, for the same reason.
+LEAST_SIGMA = 0.05
+# Finding the rows to drop costs a few factorisations. So it waits until the inequalities have
+# grown by this factor, and are too many to be cheap on any grid.
+GROWTH_BEFORE_DROPPING = 1.2
 FEW_ROWS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """An iterate. The watched rows are still widened by `left * shift`.
+class Iterate:
+    """A point of a path. The inactive rows are still relaxed by `infeasibility * relaxation`.
 
     y, s and the duality gap are in multiples of `unit`, the cost that the path counts as 1.
-    `lean_rows` is how many rows were held when idle ones were last let go.
+    `kept_rows` is how many inequalities remained when rows were last dropped.
     """
 
-    rows: Rows
+    rows: WorkingSet
     x: Array
     y: Array
     s: Array
     unit: float
-    shift: Array
-    left: float = 1.0
-    lean_rows: int = 0
-    fading: Fading = field(default_factory=Fading)
+    relaxation: Array
+    infeasibility: float = 1.0
+    kept_rows: int = 0
+    dropped: DroppedRows = field(default_factory=DroppedRows)
 
     @property
     def gap(self) -> float:
@@ -47,120 +52,131 @@ class Point:
 
 
 class Path:
-    """The iterate (x, y, s). On the cells, s is the cost less what y and `fading` charge.
+    """The iterate (x, y, s). On the cells, s is the cost less the prices of y and of dropped rows.
 
     A step makes new arrays, because the caller may keep the old ones.
     """
 
-    def __init__(self, frame: Frame, start: Point, tolerance: float) -> None:
-        self._frame, self._tolerance = frame, tolerance
-        self.unit, self._shift = start.unit, start.shift
+    def __init__(self, data: ProblemData, start: Iterate, tolerance: float) -> None:
+        self._data, self.tolerance, self.unit = data, tolerance, start.unit
         self.rows, self.cells = start.rows, start.rows.cells
         self.x, self.y, self.s, self.gap = start.x, start.y, start.s, start.gap
-        self._fading, self._lean_rows = start.fading, start.lean_rows
-        self._leeway = frame.leeway(tolerance)
-        reached, masses = self.rows.times(self.x)
-        self._miss = self.rows.right_side - reached
-        self._lookout = Lookout(frame, masses, start.shift, start.left, self._leeway)
-        self._lookout.release(self.rows.keys[self.rows.has_slack])
+        self._dropped, self._kept_rows = start.dropped, start.kept_rows
+        self._feasibility_tol = data.feasibility_tol(tolerance)
+        product, masses = self.rows.times(self.x)
+        self._primal_residual = self.rows.right_side - product
+        self._screening = Screening(
+            data, masses, start.relaxation, start.infeasibility, self._feasibility_tol
+        )
+        self._screening.activate(self.rows.keys[self.rows.has_slack])
 
     @property
     def pmf(self) -> Array:
         return self.x[: self.cells].reshape(self.rows.shape)
 
     @property
-    def point(self) -> Point:
-        state = self.unit, self._shift, self._lookout.left, self._lean_rows, self._fading
-        return Point(self.rows, self.x, self.y, self.s, *state)
+    def iterate(self) -> Iterate:
+        relaxed = self._screening.relaxation, self._screening.infeasibility
+        point = self.rows, self.x, self.y, self.s, self.unit
+        return Iterate(*point, *relaxed, self._kept_rows, self._dropped)
 
     def multipliers(self) -> tuple[Indices, Array]:
         """Return rows and their multipliers, in the terms of `Constraints.dual_surface`."""
         positions, values = self.rows.multipliers(self.y)
-        rows, row_of = np.unique(np.r_[positions, self._fading.positions], return_inverse=True)
-        return rows, np.bincount(row_of, np.r_[values, self._fading.multipliers]).astype(float)
+        rows, row_of = np.unique(np.r_[positions, self._dropped.positions], return_inverse=True)
+        return rows, np.bincount(row_of, np.r_[values, self._dropped.multipliers]).astype(float)
 
     @property
     def dual(self) -> float:
-        """The bound that y gives. A new row's multiplier may still price its other side."""
+        """The bound that y gives. A negative multiplier, as of a new row, prices its other side."""
         rows = self.rows
-        wrong = np.maximum(-self.y[rows.line_count :], 0) * rows.has_slack
-        paid = rows.right_side @ self.y + self._fading.limits @ self._fading.multipliers
-        return float(paid - wrong @ self._frame.width.ravel()[rows.positions])
+        negative = np.maximum(-self.y[rows.line_count :], 0) * rows.has_slack
+        objective = rows.right_side @ self.y + self._dropped.limits @ self._dropped.multipliers
+        return float(objective - negative @ self._data.width.ravel()[rows.positions])
 
     def is_feasible(self) -> bool:
-        rows = self.rows
-        on_lines = self._miss[: rows.line_count].reshape(rows.shape[0], -1).cumsum(axis=0)
-        held = self._miss[rows.line_count :]
-        worst = np.abs(np.r_[on_lines.ravel(), held[~rows.has_slack]]).max()
-        short = (held[rows.has_slack] - self.x[self.cells :]).max(initial=0)
-        return max(worst, short) <= 10 * self._leeway and self._lookout.sees_no_violation()
+        rows, residual = self.rows, self._primal_residual
+        on_lines = residual[: rows.line_count].reshape(rows.shape[0], -1).cumsum(axis=0)
+        singles = residual[rows.line_count :]
+        equalities = np.abs(np.r_[on_lines.ravel(), singles[~rows.has_slack]]).max()
+        inequalities = (singles[rows.has_slack] - self.x[self.cells :]).max(initial=0)
+        # `Newton.refine` gets each row to within the tolerance, and a line adds up many rows.
+        is_met = max(equalities, inequalities) <= 10 * self._feasibility_tol
+        return is_met and self._screening.is_feasible()
 
     def step(self) -> None:
-        """Take one predictor-corrector step, and hold the rows that were in its way."""
-        x, s, rows, cells, frame = self.x, self.s, self.rows, self.cells, self._frame
-        slacks = len(x) - cells
-        # A whole step pays this into s: the fading prices, and what new rows' multipliers lack.
-        owed = rows.prices(self._fading.positions, self._fading.multipliers)
-        owed[cells:] = self.y[rows.line_count :][rows.has_slack] - s[cells:]
-        newton = Newton(rows, x, s, owed, frame.workshop)
-        # A gap far below the tolerance only costs the digits that feasibility still needs.
-        least_sigma = min(max(0.3 * self._tolerance / self.gap, 0.05), 1)
-        sigma = max((newton.predict() / self.gap) ** 2, least_sigma)
-        newton.correct(sigma * self._mu(), frame.cell_weights, frame.slack_weight(slacks))
-        reached, change = newton.refine(self._miss, self._leeway)
-
+        """Take one predictor-corrector step, and then update the working set."""
+        x, s, slacks = self.x, self.s, len(self.x) - self.cells
+        newton = self._direction()
+        product, change = newton.refine(self._primal_residual, self._feasibility_tol)
         dx, dy, ds = newton.dx, newton.dy, newton.ds
-        primal, dual = vectors.reach(x, dx, TO_BOUNDARY), vectors.reach(s, ds, TO_BOUNDARY)
-        taken, blockers = self._lookout.advance(change, primal, slacks)
-        # A dual that runs ahead of a blocked primal strands it far from the central path.
+        primal, dual = (vectors.step_length(*pair, TO_BOUNDARY) for pair in ((x, dx), (s, ds)))
+        taken, blocking = self._screening.advance(change, primal, slacks)
+        # A long dual step after a blocked primal one would leave the iterate badly centred.
         dual = min(dual, max(taken, dual * taken / primal))
-        self._miss -= taken * reached
+        self._primal_residual -= taken * product
         vectors.turn_into_point(dx, taken, x)
         vectors.turn_into_point(ds, dual, s)
         self.x, self.y, self.s, self.gap = dx, self.y + dual * dy, ds, float(dx @ ds)
         if not 0 < self.gap < np.inf:
             raise FloatingPointError(f"the duality gap is {self.gap}")
-        self._fading = self._fading.scaled(1 - dual)
-        if slacks > max(PILE_UP * self._lean_rows, FEW_ROWS):
-            are_cheap = slacks < frame.cheap_rows
-            self._let_go(idle_rows(rows, newton.normal, newton.theta, are_cheap=are_cheap))
-        if len(blockers):
-            self._hold(blockers)
+        self._dropped = self._dropped.scaled(1 - dual)
+        self._update_working_set(newton, np.sort(blocking))
 
-    def _let_go(self, idle: Indices) -> None:
-        """Watch the held rows at some indices instead."""
+    def _direction(self) -> Newton:
+        rows, cells, slacks = self.rows, self.cells, len(self.x) - self.cells
+        # The dropped rows leave a residual on the cells. New rows leave one on their slacks,
+        # since their multipliers start at zero.
+        dual_residual = rows.prices(self._dropped.positions, self._dropped.multipliers)
+        dual_residual[cells:] = self.y[rows.line_count :][rows.has_slack] - self.s[cells:]
+        newton = Newton(rows, self.x, self.s, dual_residual, self._data.workspace)
+        # A gap far below the tolerance would ruin the conditioning before feasibility is reached.
+        least_sigma = min(max(0.3 * self.tolerance / self.gap, LEAST_SIGMA), 1)
+        sigma = max((newton.predict() / self.gap) ** 2, least_sigma)
+        weights = self._data.cell_weights, self._data.slack_weight(slacks)
+        newton.correct(sigma * self._mu(slacks), *weights)
+        return newton
+
+    def _update_working_set(self, newton: Newton, blocking: Indices) -> None:
+        """Drop rows if that is due, and add the blocking ones. The cells are copied only once."""
         old, cells = self.rows, self.cells
-        # A new row's multiplier may still price its other side.
-        gone = idle[self.y[old.line_count + idle] > 0]
-        among_slacks, at = old.has_slack.cumsum()[gone] - 1, old.line_count + gone
-        x, s = self.x[cells:], self.s[cells:]
-        self._lookout.watch(old.keys[gone], x[among_slacks] - self._miss[at])
-        self._fading = self._fading.joined(old, self.y, gone)
-        self.gap -= float(x[among_slacks] @ s[among_slacks])
-        self.y, self._miss = np.delete(self.y, at), np.delete(self._miss, at)
-        self._change_rows(np.delete(old.keys, gone), *np.delete([x, s], among_slacks, axis=1))
-        self._lean_rows = int(self.rows.has_slack.sum())
+        keys, pairs = old.keys, np.array([self.x[cells:], self.s[cells:]])
+        if pairs.shape[1] > max(GROWTH_BEFORE_DROPPING * self._kept_rows, FEW_ROWS):
+            keys, pairs = self._drop(newton, pairs)
+        if len(blocking):
+            keys, pairs = self._add(keys, pairs, blocking)
+        if keys is not old.keys:
+            self.rows = rows = WorkingSet(old.constraints, old.lines, keys)
+            self.x = np.concatenate([self.x[:cells], pairs[0]], out=rows.vector())
+            self.s = np.concatenate([self.s[:cells], pairs[1]], out=rows.vector())
 
-    def _hold(self, keys: Indices) -> None:
-        """Add rows, each with its present room as slack and with a multiplier of zero."""
-        old, cells = self.rows, self.cells
-        keys = np.sort(keys)
-        slacks, shifts = self._lookout.release(keys)
-        duals = self._mu() * self._frame.slack_weight(len(self.x) - cells + len(keys)) / slacks
-        among_slacks = np.searchsorted(old.keys[old.has_slack], keys)
-        among_rows = np.searchsorted(old.keys, keys)
-        x = np.insert(self.x[cells:], among_slacks, slacks)
-        s = np.insert(self.s[cells:], among_slacks, duals)
-        self.y = np.insert(self.y, old.line_count + among_rows, 0)
-        self._miss = np.insert(self._miss, old.line_count + among_rows, shifts)
-        self._change_rows(np.insert(old.keys, among_rows, keys), x, s)
-        self.gap += float(slacks @ duals)
+    def _drop(self, newton: Newton, pairs: Array) -> tuple[Indices, Array]:
+        """Return the keys, and the slacks' `pairs` (x, s), without the rows of low leverage."""
+        rows, are_cheap = self.rows, pairs.shape[1] < self._data.cheap_rows
+        weak = low_leverage_rows(rows, newton.normal, newton.theta, are_cheap=are_cheap)
+        # A new row's multiplier may still be negative, and would then need its other limit.
+        gone = weak[self.y[rows.line_count + weak] > 0]
+        among_slacks, among_rows = rows.has_slack.cumsum()[gone] - 1, rows.line_count + gone
+        x, s = pairs[:, among_slacks]
+        self._screening.deactivate(rows.keys[gone], x - self._primal_residual[among_rows])
+        self._dropped = self._dropped.extended(rows, self.y, gone)
+        self.y = np.delete(self.y, among_rows)
+        self._primal_residual = np.delete(self._primal_residual, among_rows)
+        self.gap -= float(x @ s)
+        self._kept_rows = pairs.shape[1] - len(gone)
+        return np.delete(rows.keys, gone), np.delete(pairs, among_slacks, axis=1)
 
-    def _change_rows(self, keys: Indices, slacks: Array, duals: Array) -> None:
-        self.rows = rows = Rows(self.rows.constraints, self.rows.lines, keys)
-        self.x = np.concatenate([self.x[: self.cells], slacks], out=rows.vector())
-        self.s = np.concatenate([self.s[: self.cells], duals], out=rows.vector())
+    def _add(self, keys: Indices, pairs: Array, new: Indices) -> tuple[Indices, Array]:
+        """Return the keys and `pairs` with `new` rows, on the central path and with y = 0."""
+        x, relaxed_by = self._screening.activate(new)
+        s = self._mu(pairs.shape[1]) * self._data.slack_weight(pairs.shape[1] + len(new)) / x
+        among_slacks = np.searchsorted(keys[keys % 3 != EQUALITY], new)
+        among_keys = np.searchsorted(keys, new)
+        among_rows = self.rows.line_count + among_keys
+        self.y = np.insert(self.y, among_rows, 0)
+        self._primal_residual = np.insert(self._primal_residual, among_rows, relaxed_by)
+        self.gap += float(x @ s)
+        return np.insert(keys, among_keys, new), np.insert(pairs, among_slacks, [x, s], axis=1)
 
-    def _mu(self) -> float:
-        slacks, frame = len(self.x) - self.cells, self._frame
-        return self.gap / (frame.cells_weight + slacks * frame.slack_weight(slacks))
+    def _mu(self, slacks: int) -> float:
+        return self.gap / (self._data.total_cell_weight + slacks * self._data.slack_weight(slacks))

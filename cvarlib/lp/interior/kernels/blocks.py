@@ -11,7 +11,8 @@ import numpy as np
 from cvarlib.core.grid import EPSILON, Array, Indices
 from cvarlib.lp.interior.kernels.compiled import kernel
 
-# So many lines at a time are cleared of the earlier ones by one matrix product.
+# Lines are eliminated in panels, so that most of the work is a matrix product. The work within a
+# panel is by slower loops, which keeps it narrow.
 PANEL = 12
 
 
@@ -32,11 +33,11 @@ def eliminate(blocks: Array, sums: Array, places: Indices, nested: int) -> Array
     for depth in range(len(blocks)):
         block, own, scale = blocks[depth], sums[depth], scales[depth]
         for line in range(nested - 1, -1, -1):
-            apart = whole = own[places[line]]
+            pivot = mass = own[places[line]]
             if line:
-                apart -= own[places[line - 1]]
+                pivot -= own[places[line - 1]]
                 _subtract(block[line], 1.0, block[line - 1])
-            scale[line] = _normalise(block[line], apart, whole)
+            scale[line] = _normalise(block[line], pivot, mass)
         for start in range(nested, lines, PANEL):
             stop = min(start + PANEL, lines)
             earlier = np.dot(block[:start, start - nested : stop - nested].copy().T, block[:start])
@@ -66,40 +67,40 @@ def _dot(row: Array, other: Array) -> float:
 
 
 @kernel
-def _normalise(row: Array, pivot: float, whole: float) -> float:
-    """Divide by the pivot's root. A pivot that rounding has wiped out counts as that rounding."""
-    scale = 1 / np.sqrt(max(abs(pivot), 2 * EPSILON * whole))
+def _normalise(row: Array, pivot: float, mass: float) -> float:
+    """Divide by the pivot's root. A pivot is taken to be at least the round-off of `mass`."""
+    scale = 1 / np.sqrt(max(abs(pivot), 2 * EPSILON * mass))
     for column in range(len(row)):
         row[column] *= scale
     return scale
 
 
 @kernel
-def forwards(blocks: Array, scales: Array, nested: int, lines: Array, held: Array) -> None:
-    """Overwrite `lines` with inv(L) times it, and the last columns of `held` with G' times that."""
+def forwards(blocks: Array, scales: Array, nested: int, lines: Array, singles: Array) -> None:
+    """Overwrite `lines` with v = inv(L) lines, and the last columns of `singles` with G' v."""
     count, width = blocks.shape[1:]
     for depth in range(len(blocks)):
-        block, own, owed = blocks[depth], lines[depth], np.zeros(width)
+        block, own, carried = blocks[depth], lines[depth], np.zeros(width)
         for line in range(nested - 1, 0, -1):
             own[line] -= own[line - 1]
         for line in range(count):
             if line >= nested:
-                own[line] += owed[line - nested]
+                own[line] += carried[line - nested]
             own[line] *= scales[depth, line]
-            _subtract(owed, own[line], block[line])
+            _subtract(carried, own[line], block[line])
         for column in range(count - nested, width):
-            held[depth, column - width] = -owed[column]
+            singles[depth, column - width] = -carried[column]
 
 
 @kernel
-def backwards(blocks: Array, scales: Array, nested: int, lines: Array, held: Array) -> None:
-    """Overwrite `lines` with inv(L') (lines - G held), where G has the last columns of `held`."""
+def backwards(blocks: Array, scales: Array, nested: int, lines: Array, singles: Array) -> None:
+    """Overwrite `lines` with inv(L') (lines - G v), where v is the last columns of `singles`."""
     count, width = blocks.shape[1:]
     others = count - nested
     for depth in range(len(blocks)):
         block, own, known = blocks[depth], lines[depth], np.zeros(width)
         for column in range(others, width):
-            known[column] = held[depth, column - width]
+            known[column] = singles[depth, column - width]
         # Most of the block is read in the order in which it is stored, which is twice as fast.
         for line in range(count):
             own[line] -= _dot(block[line], known)
@@ -110,3 +111,26 @@ def backwards(blocks: Array, scales: Array, nested: int, lines: Array, held: Arr
                 known[line - nested] = own[line]
         for line in range(nested - 1):
             own[line] -= own[line + 1]
+
+
+@kernel
+def subtract_gram(
+    schur: Array, start: int, stop: int, of_row: Indices, running: Array, gram: Array, cut: Array
+) -> None:
+    """Add a batch's G' G to the running sum, and take that off the rows which end in the batch.
+
+    Of these, the first end before its last slice, and `cut` has their own part of G' G.
+    """
+    first = len(running) - len(gram)
+    for row in range(start, start + len(cut)):
+        before, own = running[of_row[row]], cut[row - start]
+        for other in range(row, len(schur)):
+            schur[row, other] -= before[of_row[other]] + own[of_row[other] - first]
+    for row in range(len(gram)):
+        total, own = running[first + row, first:], gram[row]
+        for other in range(len(gram)):
+            total[other] += own[other]
+    for row in range(start + len(cut), stop):
+        total = running[of_row[row]]
+        for other in range(row, len(schur)):
+            schur[row, other] -= total[of_row[other]]

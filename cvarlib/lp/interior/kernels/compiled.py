@@ -58,7 +58,7 @@ def kernel(function: Function) -> Function:
 
     A kernel calls only kernels of its own file, since the cache would miss a change to another.
     """
-    if numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     dispatcher: Any = numba.njit(**OPTIONS)(function)
     try:

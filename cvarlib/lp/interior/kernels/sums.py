@@ -19,35 +19,44 @@ def slice_cdfs(pmf: Array, shape: Indices) -> Array:
 
 
 @kernel
-def orthant_sums(pmf: Array, sums: Array, shape: Indices, way: int, places: Indices) -> Array:
-    """Fill `sums` with the cdf if `way` is 1, or with the survival function if it is -1.
+def running_sums(by_slice: Array) -> Array:
+    """Return the cdf of the whole grid, given that of each slice."""
+    sums = by_slice.copy()
+    for depth in range(1, len(sums)):
+        _add(sums[depth], sums[depth - 1])
+    return sums
+
+
+@kernel
+def orthant_sums(pmf: Array, sums: Array, shape: Indices, direction: int, places: Indices) -> Array:
+    """Fill `sums` with the cdf if `direction` is 1, or with the survival function if it is -1.
 
     Return what each slice adds to them at `places`.
     """
     own = np.empty((len(pmf), len(places)))
     for count in range(len(pmf)):
-        depth = count if way > 0 else len(pmf) - 1 - count
-        _cumulate(pmf[depth], sums[depth], shape, way)
+        depth = count if direction > 0 else len(pmf) - 1 - count
+        _cumulate(pmf[depth], sums[depth], shape, direction)
         for index in range(len(places)):
             own[depth, index] = sums[depth, places[index]]
         if count:
-            _add(sums[depth], sums[depth - way])
+            _add(sums[depth], sums[depth - direction])
     return own
 
 
 @kernel
 def spread_prices(
-    prices: Array, shape: Indices, positions: Indices, held: Array, places: Indices, lines: Array
+    prices: Array, shape: Indices, positions: Indices, singles: Array, places: Indices, lines: Array
 ) -> None:
     """Fill `prices` with the sum of the multipliers of all the lower orthants that a cell is in.
 
-    `held` are those at the sorted flat `positions`, and `lines` those at `places` in each slice.
+    `singles` are those at the sorted flat `positions`, and `lines` those at `places` in each slice.
     """
     size, row = prices.shape[1], len(positions) - 1
     deeper, own = np.zeros(size), np.zeros(size)
     for depth in range(len(prices) - 1, -1, -1):
         while row >= 0 and positions[row] >= depth * size:
-            deeper[positions[row] - depth * size] += held[row]
+            deeper[positions[row] - depth * size] += singles[row]
             row -= 1
         for cell in range(size):
             own[cell] = deeper[cell]
@@ -57,20 +66,20 @@ def spread_prices(
 
 
 @kernel
-def _cumulate(source: Array, sums: Array, shape: Indices, way: int) -> None:
+def _cumulate(source: Array, sums: Array, shape: Indices, direction: int) -> None:
     stride = shape[-1]
     for start in range(0, len(sums), stride):
         given, line, total = source[start : start + stride], sums[start : start + stride], 0.0
         for count in range(stride):
-            index = np.uint64(count if way > 0 else stride - 1 - count)
+            index = np.uint64(count if direction > 0 else stride - 1 - count)
             total += given[index]
             line[index] = total
     for axis in range(len(shape) - 2, -1, -1):
         size = shape[axis]
         for start in range(0, len(sums), size * stride):
             for count in range(1, size):
-                here = start + stride * (count if way > 0 else size - 1 - count)
-                before = here - way * stride
+                here = start + stride * (count if direction > 0 else size - 1 - count)
+                before = here - direction * stride
                 _add(sums[here : here + stride], sums[before : before + stride])
         stride *= size
 
@@ -87,13 +96,22 @@ def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
     Each column is a grid point, with its indices multiplied by the axes' strides.
     """
-    flat = np.zeros((first.shape[1], second.shape[1]), np.uint32)
+    flat = np.empty((first.shape[1], second.shape[1]), np.uint32)
     for row in range(first.shape[1]):
-        for axis in range(len(first)):
-            own = first[axis, row]
-            for column in range(second.shape[1]):
-                flat[row, column] += min(own, second[axis, column])
+        _overlaps_of(first, row, second, 0, flat[row])
     return flat
+
+
+@kernel
+def _overlaps_of(
+    first: np.ndarray, row: int, second: np.ndarray, skip: int, flat: np.ndarray
+) -> None:
+    """Fill `flat` with one row of `overlaps`, less its first `skip` entries."""
+    flat[:] = 0
+    for axis in range(len(first)):
+        own, others = first[axis, row], second[axis, skip:]
+        for column in range(len(flat)):
+            flat[column] += min(own, others[column])
 
 
 @kernel
@@ -103,11 +121,7 @@ def overlap_sums(cdf: Array, corners: np.ndarray, matrix: Array, start: int) -> 
     flat = np.empty(count, np.uint32)
     for row in range(count):
         later, sums = flat[row:], matrix[start + row, start + row :]
-        later[:] = 0
-        for axis in range(len(corners)):
-            others = corners[axis, row:]
-            for column in range(len(later)):
-                later[column] += min(others[0], others[column])
+        _overlaps_of(corners, row, corners, row, later)
         for column in range(len(later)):
             sums[column] = cdf[later[column]]
 

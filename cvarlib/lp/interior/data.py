@@ -1,4 +1,4 @@
-"""What all paths over one set of constraints share: the axes, the equalities and the weights."""
+"""What all LPs over one set of constraints share: the axes, the equalities and the weights."""
 
 from math import ceil, prod, sqrt
 
@@ -7,22 +7,26 @@ import numpy as np
 from cvarlib.core import grid
 from cvarlib.core.constraints import FEASIBILITY, Constraints, frechet_bounds
 from cvarlib.core.grid import Array
-from cvarlib.lp.interior.rows import EQUALITY, Lines, row_keys
-from cvarlib.lp.interior.workshop import Workshop
+from cvarlib.lp.interior.working_set import EQUALITY, Lines, row_keys
+from cvarlib.lp.interior.workspace import Workspace
 
+# Limits on memory. The Schur complement and its factor take 0.6 GB at so many single rows.
 MAX_ROWS = 6000
-# The most numbers in the blocks of E, and in the coupling G.
+# The most numbers in the blocks of E (0.4 GB), and in the coupling G if no column is shared.
 MAX_BLOCK_ENTRIES = 50_000_000
 MAX_COUPLING_ENTRIES = 400_000_000
 
-# The weight of all slacks together, relative to all cells. More gives fewer rows and more steps.
+# The barrier weight of all slacks together, relative to all cells. More gives fewer rows and more
+# steps. It is shared among at least so many slacks, or the first few would dominate the path.
 SLACKS_SHARE = 0.25
+FEWEST_SHARING = 300
 
-# An atom or a cell is light if it has less than this share of the average weight.
+# An atom or a cell is light if it has less than this share of the average weight. Above that,
+# independence and equal barrier weights give a well centred start.
 LIGHT = 0.3
 
 
-class Frame:
+class ProblemData:
     """`constraints` is the caller's, with the axis that has the most pinned lines moved first."""
 
     def __init__(self, constraints: Constraints) -> None:
@@ -41,24 +45,25 @@ class Frame:
         self._choose_equalities()
 
         cells = prod(constraints.shape)
-        self.even_law = _even_law(self.constraints.weights)
-        # A cell that can hold next to nothing would need a huge reduced cost to weigh in fully.
-        self.cell_weights = np.sqrt(np.minimum(cells * self.even_law.ravel() / LIGHT, 1))
-        self.cells_weight = float(self.cell_weights.sum())
+        self.central_law = _central_law(self.constraints.weights)
+        # A cell that can hold next to nothing would need a huge reduced cost at full weight.
+        self.cell_weights = np.sqrt(np.minimum(cells * self.central_law.ravel() / LIGHT, 1))
+        self.total_cell_weight = float(self.cell_weights.sum())
         # Up to about this many rows, a step spends more on the cells than on the rows.
         self.cheap_rows = 200 + 2 * sqrt(cells)
 
-        self.workshop = Workshop(self.constraints.shape[0] * len(self.lines))
+        self.workspace = Workspace(self.constraints.shape[0] * len(self.lines))
 
     def slack_weight(self, slacks: int) -> float:
-        return max(1, SLACKS_SHARE * self.cells_weight / max(slacks, 300))
+        return max(1, SLACKS_SHARE * self.total_cell_weight / max(slacks, FEWEST_SHARING))
 
-    def leeway(self, tolerance: float) -> float:
-        """Return by how much a row may be missed, if costs are at most 1."""
+    def feasibility_tol(self, tolerance: float) -> float:
+        """Return by how much a row may be violated, for a tolerance on costs of at most 1."""
+        # Repairing the law must cost little of the tolerance. Sums of doubles resolve no less.
         return float(np.clip(tolerance / 20, 1e-13, FEASIBILITY / 100))
 
     def _choose_equalities(self) -> None:
-        """Enforce pinned rows from the start, as far as memory allows. The rest are watched."""
+        """Put the equalities in the working set, as far as memory allows, and screen the rest."""
         pinned = self.constraints.pinned[0]
         slices = len(pinned)
         pinned = pinned.reshape(slices, -1)
@@ -86,12 +91,12 @@ def effective_bounds(constraints: Constraints) -> tuple[Array, Array]:
     return np.maximum(constraints.floor, least), np.minimum(constraints.ceiling, most)
 
 
-def _even_law(weights: tuple[Array, ...]) -> Array:
+def _central_law(weights: tuple[Array, ...]) -> Array:
     """Return a law with about these marginals whose lightest cells are as heavy as may be.
 
     A cell can hold the least of its atoms' weights, but independence gives it their product. The
-    centre of all laws has the form 1 / (a_i + b_j + ...), and this is a guess at it. With no
-    light atoms it is independence.
+    analytic centre of all laws with these marginals has the form 1 / (a_i + b_j + ...). This is a
+    guess at it, after a few rounds of proportional fitting. With no light atoms it is independence.
     """
     shares = [np.clip(each * len(each) / LIGHT, 1e-100, 1) for each in weights]
     law = 1 / grid.outer(np.add, [1 / share for share in shares])

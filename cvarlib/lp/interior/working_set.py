@@ -1,9 +1,9 @@
-"""The rows that the interior-point method holds, out of the many that the constraints have.
+"""The working set: the rows that enter the Newton system, out of all that the constraints have.
 
 Axis 0 of the grid is special. Where the cdf is pinned on a whole *line* along it, the differences
 of those equalities each touch one slice of the grid, which lets the normal matrix be factored
-slice by slice. The marginal of risk 0 is always such a line. Every other row is *held* singly,
-as sign * (mass of an orthant) - slack = sign * limit, with no slack if it is an equality.
+slice by slice. The marginal of risk 0 is always such a line. Every other row is a *single* row,
+sign * (mass of an orthant) - slack = sign * limit, with no slack if it is an equality.
 """
 
 from functools import cached_property
@@ -49,7 +49,7 @@ class Lines:
 
 
 class Columns(NamedTuple):
-    """The held rows as a slice sees them: cdf rows with the same corner in it share a column.
+    """The columns of the coupling G. Cdf rows that differ only along axis 0 share one.
 
     Each survival row has a column of its own, after those of `corners`. `row_ends` and `ends` are
     the last slices that each row and each column reach, and both are sorted.
@@ -65,11 +65,11 @@ class Columns(NamedTuple):
         return len(self.ends)
 
 
-class Rows:
+class WorkingSet:
     """The matrix A and right side b of A x = b, where x is the flat pmf followed by the slacks.
 
-    `keys` are sorted, and name the held rows (see `row_keys`). Vectors over the rows list the
-    lines first, slice by slice, then the held rows.
+    `keys` are sorted, and name the single rows (see `row_keys`). Vectors over the rows list the
+    lines first, slice by slice, then the single rows.
     """
 
     def __init__(self, constraints: Constraints, lines: Lines, keys: Indices) -> None:
@@ -94,21 +94,21 @@ class Rows:
 
     @cached_property
     def corners(self) -> np.ndarray:
-        """The grid point of each held row, as `corners_at` gives it."""
+        """The grid point of each single row, as `corners_at` gives it."""
         return corners_at(self.positions % self.cells, self.shape)
 
     @cached_property
     def columns(self) -> Columns:
-        split, held = self.cdf_count, len(self.keys)
+        split, count = self.cdf_count, len(self.keys)
         depths, places = np.divmod(self.positions[:split], self.cells // self.shape[0])
         _, from_end, place_of_row = np.unique(places[::-1], return_index=True, return_inverse=True)
         deepest = split - 1 - from_end
-        founders = np.r_[np.sort(deepest), split:held]
-        own_founder: Indices = np.r_[deepest[place_of_row[::-1]], split:held]
-        of_row = np.searchsorted(founders, own_founder)
-        row_ends = np.r_[depths, np.full(held - split, self.shape[0] - 1)]
-        corners = self.corners[1:, founders[: len(deepest)]]
-        return Columns(corners, of_row, row_ends, row_ends[founders])
+        representatives = np.r_[np.sort(deepest), split:count]
+        representative: Indices = np.r_[deepest[place_of_row[::-1]], split:count]
+        of_row = np.searchsorted(representatives, representative)
+        row_ends = np.r_[depths, np.full(count - split, self.shape[0] - 1)]
+        corners = self.corners[1:, representatives[: len(deepest)]]
+        return Columns(corners, of_row, row_ends, row_ends[representatives])
 
     def line_overlaps(self, first: int) -> np.ndarray:
         """Where in a slice each line meets the unnested lines, and the columns from `first` on."""
@@ -117,7 +117,7 @@ class Rows:
         return overlaps(lines.corners, np.ascontiguousarray(others))
 
     def vector(self) -> Array:
-        """Return space for the cells and slacks. Blocks of one size do not fragment memory."""
+        """Return space for the cells and slacks, in few sizes so that freed memory is reused."""
         slacks = np.count_nonzero(self.has_slack)
         return np.empty(self.cells + (slacks // 4096 + 1) * 4096)[: self.cells + slacks]
 
@@ -143,27 +143,29 @@ class Rows:
     def times(self, x: Array) -> tuple[Array, Array]:
         """Return A x, and on the way the masses of all orthants."""
         on_lines, masses = self.orthant_masses(x)
-        held = self.signs * masses.ravel()[self.positions]
-        held[self.has_slack] -= x[self.cells :]
-        return np.concatenate([on_lines, held]), masses
+        singles = self.signs * masses.ravel()[self.positions]
+        singles[self.has_slack] -= x[self.cells :]
+        return np.concatenate([on_lines, singles]), masses
 
     def transposed_times(self, y: Array) -> Array:
         """Return A' y."""
-        held = y[self.line_count :]
-        result = self.prices(self.positions, self.signs * held, y[: self.line_count])
-        result[self.cells :] = -held[self.has_slack]
+        singles = y[self.line_count :]
+        result = self.prices(self.positions, self.signs * singles, y[: self.line_count])
+        result[self.cells :] = -singles[self.has_slack]
         return result
 
-    def prices(self, positions: Indices, held: Array, on_lines: Array | None = None) -> Array:
-        """Return what multipliers at any sorted positions charge each cell, then 0 for slacks."""
-        split, lines = positions.searchsorted(self.cells), self.lines
+    def prices(self, positions: Indices, singles: Array, on_lines: Array | None = None) -> Array:
+        """Return A' y on the cells, for multipliers at any sorted positions, and 0 for slacks."""
+        split, lines, result = positions.searchsorted(self.cells), self.lines, self.vector()
+        if on_lines is None and not len(positions):
+            result[:] = 0
+            return result
         on_lines = np.zeros(self.line_count) if on_lines is None else on_lines
-        result = self.vector()
         prices, shape = self.by_slice(result), lines.slice_shape
         on_lines = on_lines.reshape(len(prices), -1)
-        spread_prices(prices, shape, positions[:split], held, lines.positions, on_lines)
+        spread_prices(prices, shape, positions[:split], singles, lines.positions, on_lines)
         if split < len(positions):
-            dense = np.bincount(positions[split:] - self.cells, held[split:], self.cells)
+            dense = np.bincount(positions[split:] - self.cells, singles[split:], self.cells)
             above = self.by_slice(dense.astype(float, copy=False))
             orthant_sums(above, above, shape, 1, lines.positions)
             prices += above
@@ -175,5 +177,5 @@ class Rows:
         on_lines = y[: self.line_count].reshape(self.shape[0], -1)
         starts = np.arange(0, self.cells, self.cells // self.shape[0])
         positions = np.r_[np.add.outer(starts, self.lines.positions).ravel(), self.positions]
-        held = self.signs * y[self.line_count :]
-        return positions, np.r_[-np.diff(on_lines, axis=0, append=0).ravel(), held]
+        singles = self.signs * y[self.line_count :]
+        return positions, np.r_[-np.diff(on_lines, axis=0, append=0).ravel(), singles]

@@ -1,4 +1,4 @@
-"""The threads and the memory that one normal matrix after another uses."""
+"""The threads and the memory that successive normal matrices reuse."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,24 +10,24 @@ import numpy as np
 from cvarlib.core import machine
 from cvarlib.core.grid import Array
 
+# Much of a step is serial, so more threads would gain little.
 MAX_THREADS = 8
 # With fewer rows on lines, handing work to a thread takes about as long as doing it.
-LINE_ROWS_A_THREAD = 1500
+LINE_ROWS_PER_THREAD = 1500
 
 
-class Workshop:
+class Workspace:
     """`map` is the built-in one, or that of a pool of threads."""
 
     def __init__(self, line_rows: int) -> None:
-        self._cores = min(machine.cores(), MAX_THREADS)
-        threads = min(self._cores, line_rows // LINE_ROWS_A_THREAD)
+        threads = min(machine.cores(), MAX_THREADS, line_rows // LINE_ROWS_PER_THREAD)
         self.map: Callable[..., Iterator] = ThreadPoolExecutor(threads).map if threads > 1 else map
         self._memory = np.empty(0)
 
     def arrays(self, shapes: list[tuple[int, ...]]) -> list[Array]:
         """Return arrays that last until the next call.
 
-        Memory that each thread took for itself would be slow to get, and would fragment.
+        Allocating them afresh in each thread would be slow, and would fragment the heap.
         """
         ends = [0, *accumulate(map(prod, shapes))]
         if len(self._memory) < ends[-1]:

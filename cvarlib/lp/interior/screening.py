@@ -1,0 +1,84 @@
+"""Constraint screening: track the slack of the inactive rows, and find those that block a step.
+
+No row is ever violated, beyond a relaxation that vanishes as the iterate becomes feasible. A row
+joins the working set before it is crossed, so the iterate stays interior and needs no restart.
+"""
+
+import numpy as np
+
+from cvarlib.core.grid import Array, Indices
+from cvarlib.lp.interior.data import ProblemData
+from cvarlib.lp.interior.kernels import slacks
+from cvarlib.lp.interior.working_set import row_keys
+
+# A step may use up this share of an inactive row's slack. The rest keeps the row, once it has
+# been added, far enough from its bound for the next step to be long.
+MOST_SLACK_USED = 0.7
+# While rows are cheap, one that would lose this share is added too, which saves blocked steps.
+# At 0.3 the rows pile up on a grid of a million cells.
+NEARLY_BLOCKING = 0.45
+# A step adds at most this many rows, plus a third of the inequalities in the working set, so that
+# the set reaches any size in a few steps and overshoots it by little.
+NEW_ROWS = 60
+
+
+class Screening:
+    """The slack of every row: its distances to the relaxed floor and to the relaxed ceiling.
+
+    Each row is relaxed by `infeasibility * relaxation`, where `infeasibility` is the share of the
+    first residual that the steps have left. Many rows are implied by others and have no slack at
+    all, so each is relaxed by `feasibility_tol` too. Rows of the working set have infinite slack.
+    """
+
+    def __init__(
+        self,
+        data: ProblemData,
+        masses: Array,
+        relaxation: Array,
+        infeasibility: float,
+        feasibility_tol: float,
+    ) -> None:
+        self._data, self._tolerance = data, feasibility_tol
+        self.relaxation, self.infeasibility = relaxation, infeasibility
+        # A warm start may come from a path with a looser tolerance, and so lie just outside.
+        self._least_slack = feasibility_tol / 100
+        slack = np.stack([masses - data.constraints.floor, data.constraints.ceiling - masses])
+        slack += infeasibility * relaxation + feasibility_tol
+        self._slack = np.maximum(slack, self._least_slack, out=slack).reshape(2, -1)
+        self._slack[:, data.enforced] = np.inf
+
+    def activate(self, keys: Indices) -> tuple[Array, Array]:
+        """Stop screening some rows. Return their slacks, and how much of those is relaxation."""
+        positions, sides = np.divmod(keys, 3)
+        slack, self._slack[sides, positions] = self._slack[sides, positions], np.inf
+        return slack, self._relaxed_by(positions)
+
+    def deactivate(self, keys: Indices, distances: Array) -> None:
+        """Screen some rows again, which lie at these distances from their true bounds."""
+        positions, sides = np.divmod(keys, 3)
+        slack = distances + self._relaxed_by(positions)
+        self._slack[sides, positions] = np.maximum(slack, self._least_slack)
+
+    def advance(self, change: Array, step: float, inequalities: int) -> tuple[float, Indices]:
+        """Move the masses by `step * change`, or by less if inactive rows block that.
+
+        Return the step taken, and the rows to add to a working set of so many `inequalities`.
+        """
+        motion = self._slack, self.relaxation.ravel(), self.infeasibility, change.ravel()
+        threshold = NEARLY_BLOCKING if inequalities < self._data.cheap_rows else MOST_SLACK_USED
+        shape = np.array(self._data.constraints.shape)
+        blocking, shares = slacks.local_maxima(*motion, threshold / step, shape)
+        if len(blocking):
+            step = min(step, MOST_SLACK_USED / shares.max())
+        slacks.take_step(*motion, step)
+        self.infeasibility *= 1 - step
+        chosen = blocking[np.argsort(-shares, kind="stable")[: NEW_ROWS + inequalities // 3]]
+        sides, positions = np.divmod(chosen, self.relaxation.size)
+        return step, row_keys(positions, sides)
+
+    def is_feasible(self) -> bool:
+        """Whether every inactive row holds without its share of `relaxation`."""
+        return slacks.all_exceed(self._slack, self.relaxation.ravel(), self.infeasibility)
+
+    def _relaxed_by(self, positions: Indices) -> Array:
+        return self.infeasibility * self.relaxation.ravel()[positions] + self._tolerance
