@@ -21,10 +21,10 @@ WORK = 2.5e6
 # The lattice errs like risks / points^2, and the factor like 1 / values. With so many points for
 # ten risks, and so many atoms for each, the errors were about equal on lognormals.
 POINTS, ATOMS = 500, 160
-# Fewer values would leave a bracket wider than the first pass does.
-FEWEST_VALUES = 60
-# A risk's lattice starts at this share of alpha, so that a long lower tail cannot stretch it.
-LOWER_TAIL = 1e-4
+# The fewest values that are added to the landmarks, however many risks there are.
+FEWEST_VALUES = 20
+# This share of a risk's body or tail may lie off its lattice, so that it cannot stretch it.
+NEGLIGIBLE = 1e-4
 
 
 def factor_law(
@@ -34,13 +34,23 @@ def factor_law(
     if (factor := factor_of(copula, loadings)) is None:
         return None
     tens = max(len(risks) / 10, 1)
-    starts = np.array([risk.quantile(LOWER_TAIL * alpha) for risk in risks])
+    starts = _starts(risks, alpha)
     coarse = _lattice(starts, _beyond_var(risks, alpha) - fsum(starts), POINTS * tens**0.25, ATOMS)
     reach, worth = _first_pass(factor, risks, coarse, alpha)
     lattice = _lattice(starts, reach, POINTS * tens**0.25 * 1.6**effort, int(ATOMS * 1.6**effort))
     count = WORK * 4**effort * tens**0.8 / (len(risks) * lattice.points)
     values = _divide(factor.landmarks(), worth, int(np.clip(count, FEWEST_VALUES, MAX_VALUES / 2)))
     return FactorLaw(copula, values, *lattice, loadings)
+
+
+def _starts(risks: tuple[Risk, ...], alpha: float) -> Array:
+    """Return for each risk a loss below which it is hardly ever part of a total in the tail."""
+    levels = [NEGLIGIBLE * alpha, 1 - (1 - alpha) ** (1 / len(risks)), 1 - NEGLIGIBLE * (1 - alpha)]
+    low, typical, high = np.transpose([risk.quantile(levels) for risk in risks])
+    # Under positive dependence the VaR is at least the sum of the typical losses. A risk that is
+    # too low for the others to make that up is outside the tail. A fiftieth of the longest range
+    # more keeps such a loss clear of the tail on the lattice too.
+    return np.maximum(low, high - (high - typical).sum() - (high - low).max() / 50)
 
 
 def _beyond_var(risks: tuple[Risk, ...], alpha: float) -> float:
@@ -77,10 +87,11 @@ def _first_pass(
 
 
 def _divide(landmarks: Array, shares: Array, count: int) -> Array:
-    """Cut the gaps between landmarks evenly, into about `count` parts in all.
+    """Cut the gaps between landmarks evenly, by about `count` more values in all.
 
-    Where nothing is at stake, several gaps make one part.
+    Every landmark stays: with an atom at the VaR, a gap that adds nothing to the premium may still
+    be what holds the VaR up.
     """
-    # Every gap gets a little, in case the first pass was too coarse to see what is at stake.
-    reached = np.r_[0, np.cumsum(shares + 0.1 / len(shares))]
-    return np.unique(np.interp(np.linspace(0, reached[-1], count), reached, landmarks))
+    parts = 1 + np.rint(count * shares).astype(int)
+    ends = zip(landmarks[:-1], landmarks[1:], parts, strict=True)
+    return np.unique(np.concatenate([np.linspace(a, b, part + 1) for a, b, part in ends]))
