@@ -104,8 +104,10 @@ def list_atoms(law: Distribution) -> tuple[Array, Array, float]:
     return np.r_[values, rest], np.r_[weights, beyond], beyond
 
 
-def walk_out(tail: Function, median: float, step: float, end: float) -> Array:
-    """Return points from the median out to the `end` of the support, or to the far tail.
+def walk_out(
+    tail: Function, median: float, step: float, end: float, far: float = FAR_TAIL
+) -> Array:
+    """Return points from the median out to the `end` of the support, or to a tail of mass `far`.
 
     `tail` gives the mass beyond a point, since quantile functions can be wild out there.
     """
@@ -116,7 +118,7 @@ def walk_out(tail: Function, median: float, step: float, end: float) -> Array:
             # A cdf that stops falling has run out of digits.
             if not 0 <= mass <= least + 1e-14:
                 return points[:at]
-            if (least := mass) < FAR_TAIL:
+            if (least := mass) < far:
                 return points[: at + 1]
     return np.r_[points, end] if np.isfinite(end) else points
 

@@ -10,6 +10,7 @@ from scipy.stats import rv_discrete
 from cvarlib.core.grid import MAX_GRID_CELLS, Array
 from cvarlib.core.marginal import Marginal, quantile_bins
 from cvarlib.core.measures import cvar
+from cvarlib_portfolio.risks.laws import Derived, table_of
 
 # By the number of risks: what answers within about a minute (docs/your-data.md).
 DEFAULT_ATOMS = {2: 100, 3: 25, 4: 11, 5: 7, 6: 5, 7: 4, 8: 3, 9: 3, 10: 2}
@@ -40,6 +41,7 @@ def tail_edges(atoms: int, alphas: Sequence[float]) -> Array:
     """
     tail = 1 - max(alphas)
     beyond = min(max(round(atoms * max(tail, 1 / 3)), 1), atoms - 1)
+    # The edges are 1 - x^power for even steps of x, with the power that puts `beyond` in the tail.
     power = max(np.log(tail) / np.log(beyond / atoms), 1)
     body = np.linspace(1, tail ** (1 / power), atoms - beyond + 1)[:-1] ** power
     edges = 1 - np.r_[body, tail * np.linspace(1, 0, beyond + 1) ** min(power, 2)]
@@ -51,6 +53,8 @@ def tail_edges(atoms: int, alphas: Sequence[float]) -> Array:
 
 
 def discretise(law: Any, edges: Array, rule: Any, *, keep_small: bool) -> Marginal:
+    """Put one atom in each bin. With `keep_small`, a law with no more atoms than that stays."""
+    law = _listed(law)
     if isinstance(law, Marginal):
         if keep_small and len(law) < len(edges):
             return law
@@ -62,6 +66,14 @@ def discretise(law: Any, edges: Array, rule: Any, *, keep_small: bool) -> Margin
 
 def own_cvar(law: Any, alpha: float) -> float:
     """Return the CVaR of one risk alone."""
-    if isinstance(law, Marginal):
+    if isinstance(law := _listed(law), Marginal):
         return cvar(law.values, alpha, law.weights)
     return float(Marginal.from_distribution(law, [0, alpha, 1], "mean").values[-1])
+
+
+def _listed(law: Any) -> Any:
+    """Return a compound or layered risk as the means of its cells, and any other as it is."""
+    if not isinstance(law, Derived):
+        return law
+    table = table_of(law)
+    return Marginal(table.mean, table.weights)

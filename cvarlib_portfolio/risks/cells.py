@@ -1,6 +1,6 @@
 """A risk as the gridless proofs know it: thousands of narrow cells, each with its mass and mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -11,6 +11,9 @@ from cvarlib.core import grid
 from cvarlib.core.grid import Array, Indices
 from cvarlib.core.marginal import quantile_bins, run_means
 
+# The tail masses at which a table's `gap` is known: from 1 down to below that of the highest alpha.
+GAP_MASSES = 2 ** -np.arange(0, 17.25, 0.25)
+
 
 @dataclass(frozen=True, eq=False)
 class Risk:
@@ -19,6 +22,9 @@ class Risk:
     What is proved holds for every law that fits these cells, which are in increasing order. The
     first and last may be unbounded. A discrete risk has cells of no width. `error` is the most by
     which the products `weights * mean` are off, all told.
+
+    The table of a compound risk is that of a nearby law. Then `gap[j]` bounds the CVaR, at the tail
+    mass `GAP_MASSES[j]`, of the difference between their quantile functions, taken either way.
     """
 
     low: Array
@@ -26,6 +32,7 @@ class Risk:
     high: Array
     weights: Array
     error: float = 0.0
+    gap: Array | None = None
 
     @classmethod
     def discrete(cls, values: Array, weights: Array) -> Self:
@@ -41,11 +48,34 @@ class Risk:
     @property
     def is_exact(self) -> bool:
         """Whether the cells are the risk's own atoms, so that it has no levels but theirs."""
-        return self.is_discrete
+        return self.is_discrete and self.gap is None
 
     def charge(self, alpha: float) -> float:
         """Return the most that the table's own error can move the CVaR of any total."""
-        return self.error / (1 - alpha)
+        if self.gap is None:
+            return self.error / (1 - alpha)
+        # A CVaR falls as its tail grows, and its integral over the tail rises.
+        return self.error / (1 - alpha) + float(
+            (self.gap * np.maximum(GAP_MASSES / (1 - alpha), 1)).min()
+        )
+
+    @property
+    def mean_gap(self) -> float:
+        """A bound on the mean by which the true quantiles pass the table's, or fall short."""
+        return 0.0 if self.gap is None else float(self.gap[0])
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether this is the table of some distribution. One from a file need not be."""
+        shapes = {np.shape(x) for x in (self.low, self.mean, self.high, self.weights)}
+        if len(shapes) > 1 or self.weights.ndim != 1 or not len(self):
+            return False
+        cells = np.stack([self.low, self.mean, self.high], axis=1).ravel()
+        is_orderly = np.isfinite(cells[1:-1]).all() and (cells[1:] >= cells[:-1]).all()
+        is_law = self.weights.min() > 0 and abs(self.weights.sum() - 1) < 1e-13
+        gap = np.zeros(len(GAP_MASSES)) if self.gap is None else self.gap
+        charges = np.r_[self.error, gap] if np.shape(gap) == GAP_MASSES.shape else np.nan
+        return bool(is_orderly and is_law and np.all((charges >= 0) & (charges < np.inf)))
 
     @cached_property
     def expectation(self) -> float:
@@ -58,11 +88,46 @@ class Risk:
 
     def mirrored(self) -> "Risk":
         """Return -X."""
-        if self.low is self.high:
-            return Risk.discrete(-self.mean[::-1], self.weights[::-1])
-        return Risk(
-            -self.high[::-1], -self.mean[::-1], -self.low[::-1], self.weights[::-1], self.error
+        mean = -self.mean[::-1]
+        low, high = (mean, mean) if self.low is self.high else (-self.high[::-1], -self.low[::-1])
+        return replace(self, low=low, mean=mean, high=high, weights=self.weights[::-1])
+
+    def clipped(self, start: float, stop: float, shift: float) -> "Risk":
+        """Return X clipped to the range from `start` to `stop`, less `shift`."""
+        # Of a cell that holds an end of the range, the new mean is known only within these limits.
+        is_cut = (self.low < start) & (start < self.high) | (self.low < stop) & (stop < self.high)
+        unknown = np.minimum(self.mean - self.low, self.high - self.mean)[is_cut]
+        error = self.error + float(self.weights[is_cut] @ unknown)
+        low, mean, high = (
+            np.clip(x, start, stop) - shift for x in (self.low, self.mean, self.high)
         )
+        is_new = np.r_[True, high[1:] > low[:-1]]
+        return Risk(low, mean, high, self.weights, error, self.gap).joined(np.flatnonzero(is_new))
+
+    def joined(self, cuts: Indices) -> "Risk":
+        """Make one cell of each run of cells that starts at one of `cuts`."""
+        mean, weights = self.bins(cuts)
+        low, high = self.low[cuts], self.high[np.r_[cuts[1:], len(self)] - 1]
+        longest = np.diff(cuts, append=len(self)).max()
+        error = self.error + 2 * grid.EPSILON * longest * float(weights @ np.abs(mean))
+        return Risk(low, mean, high, weights / weights.sum(), error, self.gap)
+
+    def merged(self, cells: int) -> "Risk":
+        """Return a table of the same law that has at most about so many cells."""
+        # A fitted table may pass the count that was asked for by a few cells.
+        if len(self) <= 1.05 * cells:
+            return self
+        # The two ends stay as they are, and so do the heavy atoms: at most an eighth of the cells.
+        is_alone = self.weights > 16 / cells
+        is_alone[[0, -1]] = True
+        is_cut = is_alone[:-1] | is_alone[1:]
+        below, above = np.cumsum(self.weights), np.cumsum(self.weights[::-1])[::-1]
+        distance = np.abs(self.mean - self.quantile(0.5))
+        relative = np.diff(self.mean) / (distance[1:] + self.weights @ distance)
+        masses = np.where(is_cut, 0, self.weights[:-1] + self.weights[1:])
+        need = resolution(masses, np.minimum(below[:-1], above[1:]), relative)
+        is_cut |= np.diff(np.floor((cells - is_cut.sum() - 1) * np.cumsum(need)), prepend=0) > 0
+        return self.joined(np.flatnonzero(np.r_[True, is_cut]))
 
     def bounded(self) -> tuple["Risk", float]:
         """Move each unbounded cell to its finite end. Also return the mean cut off at the top."""
@@ -72,7 +137,7 @@ class Risk:
         high = np.where(np.isinf(self.high), self.low, self.high)
         mean = np.clip(self.mean, low, high)
         excess = float(self.weights[-1] * (self.mean[-1] - mean[-1]))
-        return Risk(low, mean, high, self.weights, self.error), excess
+        return replace(self, low=low, mean=mean, high=high), excess
 
     def quantile(self, level: ArrayLike) -> Array:
         """Return the mean of the cell at each level."""
@@ -95,8 +160,9 @@ class Risk:
         least = float(self.weights @ np.maximum(self.mean - level, 0))
         across = (self.low < level) & (level < self.high)
         mean, low, high = self.mean[across], self.low[across], self.high[across]
-        unseen = np.where(mean <= level, np.minimum(high - level, mean - low), level - low)
-        return least, least + float(self.weights[across] @ np.minimum(unseen, high - mean))
+        # Spread within its cell, the loss can gain at most this over its mean.
+        gain = np.where(mean <= level, np.minimum(high - level, mean - low), level - low)
+        return least, least + float(self.weights[across] @ np.minimum(gain, high - mean))
 
     def bins(self, cuts: Indices) -> tuple[Array, Array]:
         """Return the mean and the weight of each run of cells that starts at one of `cuts`."""
@@ -106,6 +172,17 @@ class Risk:
         """Return the low end, the mean and the high end of each of `size` equally likely bins."""
         means, first, last = quantile_bins(self.mean, self.weights, np.arange(size + 1) / size)
         return self.low[first], means, self.high[last]
+
+
+def resolution(masses: Array, tails: Array, relative_widths: Array) -> Array:
+    """Return the share of a table's cells that each interval should get.
+
+    Cutting an interval into n cells leaves an error like mass * width / n, and the least sum of
+    those has n in proportion to the root of mass * width. An interval counts for more the smaller
+    the tail beyond it, down to 1e-5, which is the tail of the highest alpha.
+    """
+    need = np.sqrt(masses / np.sqrt(tails + 1e-5) * relative_widths)
+    return need / max(need.sum(), 1e-300)
 
 
 class Top:

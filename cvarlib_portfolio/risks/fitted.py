@@ -1,14 +1,15 @@
 """Tabulate a SciPy distribution. A failed or implausible integral is an error, never a number."""
 
-import time
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import rv_continuous
 
 from cvarlib.core.distribution import (
+    FAR_TAIL,
+    TOLERANCE,
     Distribution,
-    Function,
     check_integral,
     list_atoms,
     quietly,
@@ -16,97 +17,138 @@ from cvarlib.core.distribution import (
     walk_out,
 )
 from cvarlib.core.grid import Array
-from cvarlib_portfolio.risks.cells import Risk
+from cvarlib_portfolio.risks.cells import Risk, resolution
 
-# A slow cdf gets fewer cells, so that it takes about this long.
-SECONDS = 4.0
-NOTICEABLE = 0.03
-LEAST_CELLS = 128
+# A cell costs five values of the cdf. For these families SciPy finds each value by a quadrature or
+# a long sum of its own, 60 to 6,000 times slower than by a formula. These cells take some seconds.
+SLOW_FAMILIES = {
+    **dict.fromkeys(["geninvgauss", "irwinhall", "ksone", "kstwo", "skewnorm"], 4096),
+    **dict.fromkeys(["genhyperbolic", "levy_stable"], 1024),
+    "studentized_range": 128,
+}
+# The same for any family that has only a density, which SciPy then integrates.
+CELLS_FROM_DENSITY = 2048
+# A limit is followed further out than a tail is, since the cells must reach it to be exact.
+FAR_LIMIT = 1e-20
 
 
-def is_distribution(given: Any) -> bool:
-    return hasattr(given, "ppf") or hasattr(given, "icdf")
+def tabulate(
+    law: Distribution,
+    cells: int,
+    start: float = -np.inf,
+    stop: float = np.inf,
+    *,
+    is_severity: bool = False,
+) -> Risk:
+    """Return the atoms of a discrete law, or about so many cells of a continuous one.
 
-
-def tabulate(law: Distribution, cells: int) -> Risk:
-    """Return the atoms of a discrete law, or about so many cells of a continuous one."""
-    mean = law.finite_mean()
+    A continuous law is clipped to the range from `start` to `stop`, as far as its cells reach. A
+    severity gets narrow cells in its far tail too, which a line of many claims often visits.
+    """
     with quietly():
-        risk = _atoms(law) if law.is_discrete else _cells(law, cells)
-    spread = float(risk.weights @ np.abs(risk.mean - risk.quantile(0.5)))
-    check_integral(risk.expectation, mean, risk.error, spread)
-    if risk.is_discrete:
-        return risk
+        if law.is_discrete:
+            return _checked(_atoms(law, cells), law.finite_mean())
+        mean = law.finite_mean() if stop == np.inf else np.nan
+        risk, (below, above) = _cells(law, _affordable(law, cells), start, stop, is_severity)
+    if (start, stop) == (-np.inf, np.inf):
+        # The stated mean tests one extrapolated tail, but not two, whose errors could cancel.
+        # So the lighter is charged in full: once for itself, and once for what it may hide.
+        return _checked(replace(risk, error=risk.error + 2 * min(below, above)), mean)
+    error = risk.error + below + above
+    if not error <= TOLERANCE * (risk.weights @ np.abs(risk.mean - risk.quantile(0))) + FAR_LIMIT:
+        raise ValueError(
+            f"this layer cannot be integrated reliably: its mean is known only to within "
+            f"{error:.2g}. If the tail is very heavy, give it a limit, or a lower one"
+        )
+    return replace(risk, error=error)
+
+
+def _checked(risk: Risk, mean: float) -> Risk:
+    """Charge a table for what it misses of the stated mean, or refuse it."""
+    deviation = float(risk.weights @ np.abs(risk.mean - risk.quantile(0.5)))
+    check_integral(risk.expectation, mean, risk.error, deviation)
     return replace(risk, error=risk.error + abs(risk.expectation - mean))
 
 
-def _atoms(law: Distribution) -> Risk:
+def _affordable(law: Distribution, cells: int) -> int:
+    family = getattr(law.source, "dist", law.source)
+    if isinstance(family, rv_continuous) and type(family)._cdf is rv_continuous._cdf:
+        return min(cells, CELLS_FROM_DENSITY)
+    return min(cells, SLOW_FAMILIES.get(getattr(family, "name", ""), cells))
+
+
+def _atoms(law: Distribution, cells: int) -> Risk:
     values, weights, beyond = list_atoms(law)
     if not beyond:
         return Risk.discrete(values, weights)
-    return Risk(np.r_[values[:-1], values[-2]], values, np.r_[values[:-1], np.inf], weights)
+    low, high = np.r_[values[:-1], values[-2]], np.r_[values[:-1], np.inf]
+    return Risk(low, values, high, weights / weights.sum()).merged(cells)
 
 
-def _cells(law: Distribution, count: int) -> Risk:
-    centre, spread = law.median_and_spread()
+class _Tails(NamedTuple):
+    """P(X <= x) up to the median and -P(X > x) above it, so that both tails keep their digits."""
 
-    def tail(x: Array) -> Array:
-        """P(X <= x) below the median and -P(X > x) above it, so that both tails keep digits."""
-        values = np.empty(x.shape)
-        for side, function, sign in ((x <= centre, law.cdf, 1), (x > centre, law.sf, -1)):
+    law: Distribution
+    median: float
+    spread: float
+
+    def __call__(self, x: Array) -> Array:
+        values, is_low = np.empty(x.shape), x <= self.median
+        for side, function, sign in ((is_low, self.law.cdf, 1), (~is_low, self.law.sf, -1)):
             if side.any():
                 values[side] = sign * function(x[side])
         return values
 
-    support = law.source.support()
-    sides = [walk_out(tail, centre, sign * spread, support[sign > 0]) for sign in (-1, 1)]
-    edges = np.unique(np.r_[sides[0], centre, sides[1]])
-    tails = tail(edges)
+
+def _cells(
+    law: Distribution, count: int, start: float, stop: float, is_severity: bool
+) -> tuple[Risk, tuple[float, float]]:
+    """Return the table, and what is extrapolated of the mean in its lower and its upper tail."""
+    tails, support = _Tails(law, *law.median_and_spread()), law.source.support()
+    below = walk_out(tails, tails.median, -tails.spread, support[0])
+    far = FAR_TAIL if stop == np.inf else FAR_LIMIT
+    above = walk_out(tails, tails.median, tails.spread, support[1], far)
+    edges = np.unique(np.clip(np.r_[below, tails.median, above], start, stop))
+    # Each round of splitting shows the next where the mass lies.
     for share in (256, 16, 1):
-        edges = _split(edges, _levels(edges, tails, centre), count // share, centre, spread)
-        began = time.thread_time()
-        tails = tail(edges)
-        if (seconds := time.thread_time() - began) > NOTICEABLE:
-            count = min(count, max(int(SECONDS * len(edges) / (5 * seconds)), LEAST_CELLS))
-    weights, means, error = _integrate(tail, edges, tails, centre)
-    (below, first, lost_below), (above, last, lost_above) = (
-        _end_cell(law, edges[at], abs(tails[at]), sign * spread, support[at])
-        for at, sign in ((0, -1), (-1, 1))
-    )
-    error += 2 * min(lost_below, lost_above)
-    weights, means = np.r_[below, weights, above], np.r_[first, means, last]
+        edges = _split(tails, edges, count // share, is_severity)
+    at_edges = tails(edges)
+    weights, means, error = _integrate(tails, edges, at_edges)
+    # Beyond a deductible or a limit the tail is one atom.
+    ends = [start if edges[0] == start else support[0], stop if edges[-1] == stop else support[1]]
+    mass_below = at_edges[0] + (edges[0] > tails.median)
+    mass_above = (edges[-1] <= tails.median) - at_edges[-1]
+    first, lost_below = _end_cell(law, edges[0], mass_below, -tails.spread, ends[0])
+    last, lost_above = _end_cell(law, edges[-1], mass_above, tails.spread, ends[1])
+    weights, means = np.r_[mass_below, weights, mass_above], np.r_[first, means, last]
     if not (np.isfinite(means).all() and abs(weights.sum() - 1) < 1e-7):
         raise ValueError("this distribution cannot be integrated reliably: its cdf is not one")
-    ends, kept = np.r_[support[0], edges, support[1]], weights > 0
-    return Risk(ends[:-1][kept], means[kept], ends[1:][kept], weights[kept] / weights.sum(), error)
+    bounds, kept = np.r_[ends[0], edges, ends[1]], weights > 0
+    cells = bounds[:-1][kept], means[kept], bounds[1:][kept], weights[kept] / weights.sum()
+    return Risk(*cells, error), (lost_below, lost_above)
 
 
-def _levels(edges: Array, tails: Array, centre: float) -> Array:
-    return np.maximum.accumulate(np.clip(tails + (edges > centre), 0, 1))
-
-
-def _split(edges: Array, levels: Array, count: int, centre: float, spread: float) -> Array:
-    """Cut the cells evenly into about `count`, more finely where the mass or the tail is."""
+def _split(tails: _Tails, edges: Array, count: int, is_severity: bool) -> Array:
+    """Cut each cell into equal parts, about `count` in all."""
+    levels = np.maximum.accumulate(np.clip(tails(edges) + (edges > tails.median), 0, 1))
     widths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
-    nearest_end = np.minimum(levels[1:], 1 - levels[:-1]) + 1e-5
-    worth = np.sqrt(
-        np.diff(levels) / np.sqrt(nearest_end) * widths / (abs(middles - centre) + spread)
-    )
-    parts = np.maximum(np.round(count * worth / worth.sum()), 1).astype(int)
+    relative = widths / (abs(middles - tails.median) + tails.spread)
+    need = resolution(np.diff(levels), np.minimum(levels[1:], 1 - levels[:-1]), relative)
+    if is_severity:
+        need = need / 2 + relative / relative.sum() / 2
+    parts = np.maximum(np.round(count * need), 1).astype(int)
     within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
     starts = np.repeat(edges[:-1], parts) + within * np.repeat(widths / parts, parts)
     return np.unique(np.r_[starts, edges[-1]])
 
 
-def _integrate(
-    tail: Function, edges: Array, tails: Array, centre: float
-) -> tuple[Array, Array, float]:
+def _integrate(tails: _Tails, edges: Array, at_edges: Array) -> tuple[Array, Array, float]:
     """Return each cell's mass and mean by Simpson's rule, and what halving its step changed."""
     widths = np.diff(edges)
-    inner = tail(edges[:-1] + widths * np.array([[0.25], [0.5], [0.75]]))
-    start = tails[:-1] - (edges[:-1] == centre)
-    weights = np.maximum(tails[1:] - start, 0)
-    remaining = tails[1:] - inner
+    inner = tails(edges[:-1] + widths * np.array([[0.25], [0.5], [0.75]]))
+    weights = np.maximum(at_edges[1:] - (at_edges[:-1] - (edges[:-1] == tails.median)), 0)
+    # A cell's mean lies above its low end by the integral of the mass that remains to its right.
+    remaining = at_edges[1:] - inner
     coarse = (weights + 4 * remaining[1]) / 6
     fine = np.clip((weights + [4, 2, 4] @ remaining) / 12, 0, weights)
     means = edges[:-1] + widths * fine / np.maximum(weights, 1e-300)
@@ -115,9 +157,9 @@ def _integrate(
 
 def _end_cell(
     law: Distribution, edge: float, mass: float, step: float, end: float
-) -> tuple[float, float, float]:
-    """Return the mass and the mean beyond the last edge, and what is extrapolated of them."""
+) -> tuple[float, float]:
+    """Return the mean of the tail from the last `edge` to its `end`, and what is extrapolated."""
     if edge == end or mass <= 0:
-        return mass, edge, 0.0
+        return edge, 0.0
     excess, lost = tail_excess(law, edge, step)
-    return mass, edge + np.sign(step) * min(excess / mass, abs(end - edge)), lost
+    return edge + np.sign(step) * min(excess / mass, abs(end - edge)), lost

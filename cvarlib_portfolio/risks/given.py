@@ -1,24 +1,29 @@
 """The first step of an assessment: the risks as the user gave them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvarlib.core.checks import finite_vector
 from cvarlib.core.grid import Array
 from cvarlib.core.marginal import Marginal
 from cvarlib_portfolio.risks.cells import Risk
-from cvarlib_portfolio.risks.fitted import Distribution, is_distribution, tabulate
+from cvarlib_portfolio.risks.lattice import Frequency
+from cvarlib_portfolio.risks.laws import (
+    MOST_CELLS,
+    as_law,
+    compound_of,
+    has_unplaced_atoms,
+    table_of,
+)
 from cvarlib_portfolio.tables.columns import position
 from cvarlib_portfolio.tables.losses import Table, as_table
 
 MAX_RISKS = 1000
-# The cells of a fitted risk's table, and of all such tables together.
-MOST_CELLS, ALL_CELLS = 32_768, 1_500_000
-LARGEST_LOSS = 1e150
+# The cells of all the tables together: about 50 MB, in memory and in a saved result.
+ALL_CELLS = 1_500_000
 
 Sums = str | list[str] | Mapping[str, Any] | None
 
@@ -32,7 +37,7 @@ class Observations(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Risks:
-    """Each law is a `Marginal` or a SciPy distribution. `observed` holds joint observations."""
+    """Each law is one that `as_law` returns. `observed` holds joint observations."""
 
     laws: dict[str, Any]
     observed: Observations | None = None
@@ -43,6 +48,17 @@ class Risks:
     def names(self) -> tuple[str, ...]:
         return tuple(self.laws)
 
+    @property
+    def notes_on_copulas(self) -> list[str]:
+        """What a reader must know if any floor or ceiling is assumed."""
+        if not (names := [name for name, law in self.laws.items() if has_unplaced_atoms(law)]):
+            return []
+        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        return [
+            f"The compound loss of {listed} can have atoms. Floors and ceilings are taken to bound "
+            "the copula at every level, inside an atom too (see docs/risks.md)."
+        ]
+
     def each(self, action: Callable[[Any], Any]) -> list[Any]:
         return _each(self.laws, action)
 
@@ -52,12 +68,8 @@ class Risks:
         cells, done = min(MOST_CELLS, ALL_CELLS // len(self.laws)), dict[int, Risk]()
 
         def table(law: Any) -> Risk:
-            if isinstance(law, Marginal):
-                done[id(law)] = Risk.discrete(law.values, law.weights)
-            elif id(law) not in done:
-                done[id(law)] = tabulate(Distribution.of(law), cells)
-            if (largest := np.abs(done[id(law)].mean).max()) > LARGEST_LOSS:
-                raise ValueError(f"losses must be at most 1e150 in size; got {largest:g}")
+            if id(law) not in done:
+                done[id(law)] = table_of(law, cells)
             return done[id(law)]
 
         return tuple(self.each(table))
@@ -81,9 +93,11 @@ def gather(given: Any, sums: Sums = None) -> Risks:
         named = {str(name): risk for name, risk in given.items()}
         if len(named) < count:
             raise ValueError(f"two risks have the same name among {list(given)[:30]}")
-        return Risks(dict(zip(named, _each(named, _as_law), strict=True)))
-    columns = zip(table.names, table.values.T, strict=True)
-    laws = {str(name): Marginal(losses, table.weights) for name, losses in columns}
+        return Risks(dict(zip(named, _each(named, as_law), strict=True)))
+    columns = dict(zip(map(str, table.names), table.values.T, strict=True))
+    if table.rates is not None:
+        return _event_lines(columns, table.rates, table)
+    laws = {name: Marginal(losses, table.weights) for name, losses in columns.items()}
     observed = Observations(table.values, table.weights) if table.is_joint else None
     return Risks(laws, observed, tuple(table.notes), tuple(table.warnings))
 
@@ -98,18 +112,22 @@ def _each(risks: Mapping[str, Any], action: Callable[[Any], Any]) -> list[Any]:
     return results
 
 
-def _as_law(risk: Any) -> Any:
-    """Return a sample, or a distribution on a few points, as a `Marginal`; any other as it is."""
-    if isinstance(risk, Marginal):
-        return risk
-    if not is_distribution(risk):
-        return Marginal(finite_vector(risk, "a risk that is not a frozen SciPy distribution"))
-    law = Distribution.of(risk)
-    law.finite_mean()
-    if law.is_discrete and np.ptp(risk.support()) < 1000:
-        atoms = tabulate(law, 0)
-        return Marginal(atoms.mean, atoms.weights)
-    return risk
+def _event_lines(columns: Mapping[str, Array], rates: Array, table: Table) -> Risks:
+    """Make each column of an event loss table a compound Poisson line of the events that hit it."""
+
+    def line(losses: Array) -> Any:
+        if not (is_hit := losses != 0).any():
+            return Marginal([0])
+        rate = float(rates[is_hit].sum())
+        return compound_of(Frequency(rate), Marginal(losses[is_hit], rates[is_hit] / rate))
+
+    laws, notes = dict(zip(columns, _each(columns, line), strict=True)), list(table.notes)
+    if table.is_joint and (np.count_nonzero(table.values, axis=1) > 1).any():
+        notes.append(
+            "Some events hit several lines. The bounds use only each line's own distribution; to "
+            "keep that dependence, add the lines up with --sum."
+        )
+    return Risks(laws, None, tuple(notes), tuple(table.warnings))
 
 
 def _add_up(table: Table, sums: Sums) -> Table:
@@ -138,4 +156,4 @@ def _add_up(table: Table, sums: Sums) -> Table:
         columns = dict((name, total) if key == members[0] else (key, columns[key]) for key in kept)
         notes.append(f"Added up {' + '.join(members)} as {name}, row by row.")
     values = np.column_stack(list(columns.values()))
-    return Table(tuple(columns), values, table.weights, True, notes, table.warnings)
+    return replace(table, names=tuple(columns), values=values, notes=notes)

@@ -31,7 +31,6 @@ def cvar_from_the_density(law, alpha):
 
 @pytest.mark.parametrize(("name", "parameters"), EXAMPLES)
 def test_every_distribution_has_its_mean_and_its_cvar(name, parameters, monkeypatch):
-    monkeypatch.setattr(fitted, "SECONDS", 0.1)
     law = getattr(stats, name)(*parameters)
     with warnings.catch_warnings(action="ignore"):
         mean = law.mean()

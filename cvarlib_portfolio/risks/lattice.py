@@ -1,0 +1,149 @@
+"""The sum of a random number of claims on one lattice, and bounds on all its errors.
+
+docs/risks.md has the proofs.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from cvarlib.core.grid import EPSILON, Array, Indices, accurate_cumsum
+from cvarlib_portfolio.risks.cells import Risk
+
+
+class Frequency(NamedTuple):
+    """A count of claims whose variance is `mean * (1 + dispersion)`.
+
+    It is Poisson if `dispersion` is 0, negative binomial above that, and binomial below.
+    """
+
+    mean: float
+    dispersion: float = 0.0
+
+    def log_pgf(self, z: Any) -> Any:
+        """Return log E (1 + z)^N. Counting z from 1 keeps the digits of rare claims."""
+        if self.dispersion == 0:
+            return self.mean * z
+        logarithm = special.log1p(-self.dispersion * z)
+        factor = -self.mean / self.dispersion
+        if np.iscomplexobj(z):  # a complex product would turn an infinite real part into NaN
+            return factor * logarithm.real + 1j * (factor * logarithm.imag)
+        return factor * logarithm
+
+    def chance_of_any(self, share: float) -> float:
+        """Return the chance of at least one claim of a kind that this share of all claims is."""
+        return float(-np.expm1(self.log_pgf(-min(share, 1.0))))
+
+
+class Lattice(NamedTuple):
+    """The total S of claims that were rounded to multiples of `step`, keeping their means.
+
+    P(S > k * step) lies from `survival[k] - 2 * slack` to `survival[k]`. Of `slack`, the part
+    `wrapped` is for totals so large that the transform took them for small ones.
+    """
+
+    step: float
+    survival: Array
+    slack: float
+    wrapped: float
+
+    @property
+    def reach(self) -> float:
+        """Totals from here on are known only by their mass and their mean."""
+        return self.step * len(self.survival)
+
+    @property
+    def beyond(self) -> float:
+        return float(self.survival[-1])
+
+
+def add_up(frequency: Frequency, claims: Risk, step: float, points: int) -> Lattice:
+    """Return the law of the total at the first `points` multiples of `step`."""
+    pmf = _rounded(claims, step, points)
+    # A claim beyond the lattice takes the total with it, so it can be left out of the transform.
+    is_hit, left_out, pmf[[0, -1]] = float(pmf[1:].sum()), float(pmf[-1]), 0
+    # Twice the length leaves room for the totals that pass the last point.
+    size = fft.next_fast_len(2 * points, real=True)
+    spectrum = special.expm1(frequency.log_pgf(fft.rfft(pmf, size) - is_hit))
+    masses = fft.irfft(spectrum, size)[1:]
+    round_off = _round_off(frequency.mean * is_hit, spectrum, size)
+    # Round-off leaves tiny masses of either sign at totals that cannot occur.
+    is_noise = masses <= 4 * max(-masses.min(), 0)
+    round_off += float(np.abs(masses[is_noise]).sum())
+    masses[is_noise] = 0
+    above = accurate_cumsum(masses[::-1])[::-1]
+    # Each total that wraps round takes at least `size` steps from the mean, which is known.
+    count = frequency.mean * np.exp(frequency.log_pgf(-left_out))
+    mean = count / (1 + frequency.dispersion * left_out) * (pmf * np.arange(len(pmf))).sum()
+    wrapped = max(float(mean - above.sum()) / size, 0)
+    slack = 2 * round_off + wrapped
+    survival = above[:points] + (frequency.chance_of_any(left_out) + slack)
+    return Lattice(step, np.minimum.accumulate(survival), slack, wrapped)
+
+
+def _rounded(claims: Risk, step: float, points: int) -> Array:
+    """Share each cell's mass between the two points around its mean. The last takes the rest."""
+    whole, part = _position(claims.mean, step, points)
+    down = np.bincount(whole, claims.weights * (1 - part), points + 2)
+    return (down + np.bincount(whole + 1, claims.weights * part, points + 2))[:-1]
+
+
+def _position(values: Array, step: float, points: int) -> tuple[Indices, Array]:
+    part, whole = np.modf(np.minimum(values / step, points))
+    return whole.astype(np.int64), part
+
+
+def _round_off(count: float, spectrum: Array, size: int) -> float:
+    """Bound the round-off in any sum of consecutive masses, with `count` claims that are not 0."""
+    # Each of a transform's log2(size) stages errs by under 4 EPSILON. Another 32 cover the rest.
+    relative = EPSILON * (4 * np.log2(size) + 32)
+    # The generating function has a slope of at most the mean count, and an error at frequency j
+    # moves a sum of consecutive masses by at most 1 / (2 j) of itself.
+    forwards = relative * count * (2 + np.log(size))
+    backwards = relative * np.sqrt(2 * (spectrum.real**2 + spectrum.imag**2).sum())
+    return float(forwards + backwards)
+
+
+def rounding_cost(frequency: Frequency, claims: Risk, lattice: Lattice, masses: Array) -> Array:
+    """Bound E[max(D, 0); A] over events A of each of `masses`, and the same for -D.
+
+    D is the sum of the claims' rounding errors, which are independent and have the mean 0. Small
+    errors are bounded together by Bennett's inequality, and large ones by their mean. Every line
+    between small and large is tried, and every exponent in a wide range.
+    """
+    sizes, variances, positive_parts = _errors_by_size(claims, lattice)
+    of_large = frequency.mean * np.cumsum(positive_parts[::-1])[::-1]
+    rates = 2 ** np.arange(-24, 6, 0.25)[:, None]
+    with np.errstate(all="ignore"):
+        # (exp(x) - 1 - x) / x^2 increases, so raising a tiny x is safe, and it avoids cancellation.
+        x = np.clip(rates * sizes, 1e-3, 600)
+        terms = np.where(x < 600, (np.expm1(x) - x) / x**2, np.inf) * rates**2 * variances
+        cumulants = frequency.log_pgf(np.cumsum(np.where(variances > 0, terms, 0), axis=1))
+        # E[max(D, 0); A] <= t P(A) + exp(cumulant - rate * t - 1) / rate for any t >= 0.
+        mass = masses[:, None, None]
+        exponent = cumulants - np.log(mass)
+        of_small = np.where(exponent >= 1, mass * exponent, np.exp(cumulants - 1)) / rates
+    # NaN marks an exponent at which a negative binomial has no generating function.
+    best = np.fmin.reduce(of_small + of_large[1:], axis=(1, 2))
+    return lattice.step * np.fmin(best, of_large[0])
+
+
+def _errors_by_size(claims: Risk, lattice: Lattice) -> tuple[Array, Array, Array]:
+    """Group a claim's rounding errors: each group's largest size, E[e^2] and E[max(e, 0)].
+
+    A claim moves to its cell's mean, and from there to a point of the lattice. The unit is the
+    lattice's step. The last array has one more entry, for errors beyond all sizes.
+    """
+    step, is_moved = lattice.step, claims.low < lattice.reach
+    mean, weights = claims.mean[is_moved], claims.weights[is_moved]
+    down, up = (mean - claims.low[is_moved]) / step, (claims.high[is_moved] - mean) / step
+    part = _position(mean, step, len(lattice.survival))[1]
+    sizes = 2 ** np.arange(-1, 24, 0.125)
+    group = np.searchsorted(sizes, np.maximum(down, up) + np.maximum(part, 1 - part))
+    variance = down * np.minimum(up, sizes[-1]) + part * (1 - part)
+    positive_part = np.minimum(down, up) + part * (1 - part)
+    variances, positive_parts = (
+        np.bincount(group, weights * moment, len(sizes) + 1) for moment in (variance, positive_part)
+    )
+    return sizes, variances[:-1], positive_parts
