@@ -35,8 +35,6 @@ class Question:
 
 def read_question(given: Any, options: Options) -> Question:
     risks, statements = gather(given, options.sum), options.values_of(*STATEMENTS)
-    remarks.note(*risks.notes)
-    remarks.warn(*risks.warnings)
     if (alpha := min(options.alphas)) < 0.5:
         remarks.note(
             f"alpha = {alpha} averages the worst {100 * (1 - alpha):g}% of totals. "

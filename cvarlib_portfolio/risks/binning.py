@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_discrete
 
-from cvarlib.core.grid import MAX_GRID_CELLS, Array
+from cvarlib.core.grid import Array
 from cvarlib.core.marginal import Marginal, quantile_bins
 from cvarlib.core.measures import cvar
+from cvarlib.saved.grids import MAX_GRID_CELLS
 from cvarlib_portfolio.risks.laws import Derived, table_of
 
 # By the number of risks: what answers within about a minute (docs/your-data.md).

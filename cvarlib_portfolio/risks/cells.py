@@ -67,10 +67,10 @@ class Risk:
     @property
     def is_valid(self) -> bool:
         """Whether this is the table of some distribution. One from a file need not be."""
-        shapes = {np.shape(x) for x in (self.low, self.mean, self.high, self.weights)}
-        if len(shapes) > 1 or self.weights.ndim != 1 or not len(self):
+        columns = self.low, self.mean, self.high, self.weights
+        if not all(x.shape == (len(self),) and x.size and x.dtype.kind == "f" for x in columns):
             return False
-        cells = np.stack([self.low, self.mean, self.high], axis=1).ravel()
+        cells = np.stack(columns[:3], axis=1).ravel()
         is_orderly = np.isfinite(cells[1:-1]).all() and (cells[1:] >= cells[:-1]).all()
         is_law = self.weights.min() > 0 and abs(self.weights.sum() - 1) < 1e-13
         gap = np.zeros(len(GAP_MASSES)) if self.gap is None else self.gap

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cvarlib.core.grid import Array
 from cvarlib.core.marginal import Marginal
+from cvarlib_portfolio import remarks
 from cvarlib_portfolio.risks.cells import Risk
 from cvarlib_portfolio.risks.lattice import Frequency
 from cvarlib_portfolio.risks.laws import (
@@ -41,8 +42,6 @@ class Risks:
 
     laws: dict[str, Any]
     observed: Observations | None = None
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -83,6 +82,9 @@ def gather(given: Any, sums: Sums = None) -> Risks:
             "risks must be a DataFrame (read_losses makes one from a file) or a dict of "
             f"distributions; got a {type(given).__name__}"
         )
+    if table is not None:
+        remarks.note(*table.notes)
+        remarks.warn(*table.warnings)
     if sums is not None:
         if table is None or not table.is_joint:
             raise ValueError("sum adds up columns of joint observations, and these risks have none")
@@ -96,10 +98,15 @@ def gather(given: Any, sums: Sums = None) -> Risks:
         return Risks(dict(zip(named, _each(named, as_law), strict=True)))
     columns = dict(zip(map(str, table.names), table.values.T, strict=True))
     if table.rates is not None:
-        return _event_lines(columns, table.rates, table)
+        if table.is_joint and (np.count_nonzero(table.values, axis=1) > 1).any():
+            remarks.note(
+                "Some events hit several lines. The bounds use only each line's own distribution; "
+                "to keep that dependence, add the lines up with --sum."
+            )
+        return Risks(dict(zip(columns, _each(columns, partial(_line, table.rates)), strict=True)))
     laws = {name: Marginal(losses, table.weights) for name, losses in columns.items()}
     observed = Observations(table.values, table.weights) if table.is_joint else None
-    return Risks(laws, observed, tuple(table.notes), tuple(table.warnings))
+    return Risks(laws, observed)
 
 
 def _each(risks: Mapping[str, Any], action: Callable[[Any], Any]) -> list[Any]:
@@ -112,22 +119,12 @@ def _each(risks: Mapping[str, Any], action: Callable[[Any], Any]) -> list[Any]:
     return results
 
 
-def _event_lines(columns: Mapping[str, Array], rates: Array, table: Table) -> Risks:
-    """Make each column of an event loss table a compound Poisson line of the events that hit it."""
-
-    def line(losses: Array) -> Any:
-        if not (is_hit := losses != 0).any():
-            return Marginal([0])
-        rate = float(rates[is_hit].sum())
-        return compound_of(Frequency(rate), Marginal(losses[is_hit], rates[is_hit] / rate))
-
-    laws, notes = dict(zip(columns, _each(columns, line), strict=True)), list(table.notes)
-    if table.is_joint and (np.count_nonzero(table.values, axis=1) > 1).any():
-        notes.append(
-            "Some events hit several lines. The bounds use only each line's own distribution; to "
-            "keep that dependence, add the lines up with --sum."
-        )
-    return Risks(laws, None, tuple(notes), tuple(table.warnings))
+def _line(rates: Array, losses: Array) -> Any:
+    """Return one column of an event loss table: the compound Poisson law of the events in it."""
+    if not (is_hit := losses != 0).any():
+        return Marginal([0])
+    rate = float(rates[is_hit].sum())
+    return compound_of(Frequency(rate), Marginal(losses[is_hit], rates[is_hit] / rate))
 
 
 def _add_up(table: Table, sums: Sums) -> Table:
@@ -138,7 +135,7 @@ def _add_up(table: Table, sums: Sums) -> Table:
         if isinstance(texts, Mapping)
         else [str(x).partition("=")[::2] for x in texts or ()]
     )
-    columns, notes = dict(zip(table.names, table.values.T, strict=True)), list(table.notes)
+    columns = dict(zip(table.names, table.values.T, strict=True))
     for name, said in pairs:
         name, parts = str(name).strip(), said.split("+") if isinstance(said, str) else said
         if not (name and said and isinstance(parts, list | tuple)):
@@ -154,6 +151,6 @@ def _add_up(table: Table, sums: Sums) -> Table:
         total = np.sum([columns[member] for member in members], axis=0)
         kept = [key for key in columns if key not in members[1:]]
         columns = dict((name, total) if key == members[0] else (key, columns[key]) for key in kept)
-        notes.append(f"Added up {' + '.join(members)} as {name}, row by row.")
+        remarks.note(f"Added up {' + '.join(members)} as {name}, row by row.")
     values = np.column_stack(list(columns.values()))
-    return replace(table, names=tuple(columns), values=values, notes=notes)
+    return replace(table, names=tuple(columns), values=values)
