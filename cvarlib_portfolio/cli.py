@@ -137,7 +137,8 @@ def _verify(file: Path, against: Path | None = None, **flags: Any) -> Exit:
         from cvarlib_portfolio.against import difference
         from cvarlib_portfolio.question import read_question
 
-        keywords = {"alpha": saved.alphas} | _with_risks(_stated(against, flags), against)
+        keywords = _with_risks(_stated(against, flags), against)
+        keywords.setdefault("alpha", saved.alphas)
         question = read_question(keywords.pop("risks"), options.Options(**keywords))
         if fault := difference(saved, question):
             raise CertificateError(f"{file} is not about {against} with these options: {fault}")

@@ -31,15 +31,15 @@ class Saved:
         """Whether `assumption` states what was checked. None if its text does not tell."""
         return label_fits(self.assumption, self.names, self.bounds[0].problem)
 
-    def _subject(self) -> dict[str, str]:
+    def _subject(self) -> list[tuple[str, str]]:
         """Return what the bounds are about, by heading."""
         problem = self.bounds[0].problem
         verdict = "agrees with the limits" if self.label_fits else "not checked"
-        return {
-            "Proved for": f"a grid of {' x '.join(map(str, problem.shape))} atoms",
-            "Assumption": describe_limits(problem),
-            "Label": f"{self.assumption} ({verdict})",
-        }
+        return [
+            ("Proved for", f"a grid of {' x '.join(map(str, problem.shape))} atoms"),
+            ("Assumption", describe_limits(problem)),
+            ("Label", f"{self.assumption} ({verdict})"),
+        ]
 
     def _risk_figures(self) -> list[list[float]]:
         """Return each risk's mean, and its own CVaR at each alpha."""
@@ -49,8 +49,8 @@ class Saved:
         ]
 
     def __repr__(self) -> str:
-        head = {"Total of": total_of(self.names), **self._subject()}
-        lines = [printable(f"{heading + ':':<11} {text}") for heading, text in head.items()]
+        head = [("Total of", total_of(self.names)), *self._subject()]
+        lines = [printable(f"{heading + ':':<11} {text}") for heading, text in head]
         risks = [["risk", "mean", *(f"own CVaR at {alpha}" for alpha in self.alphas)]]
         for name, figures in zip(self.names, self._risk_figures(), strict=True):
             risks.append([name, *map(number, figures)])

@@ -1,10 +1,14 @@
 """Bring a true bound of format 2 up to today's checker."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import nan
+from math import isclose, nan
 
-from cvarlib.core.errors import CertificateError
+from cvarlib.core.errors import CertificateError, InfeasibleError
+from cvarlib.saved.labels import LABEL_PRECISION, read_label
 from cvarlib_portfolio.dependence.assumption import Assumption
+from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.dependence.copulas.user import UserCopula
 from cvarlib_portfolio.dependence.released import laws_of_format_2
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.common.bracket import Checked, TrueBound
@@ -37,14 +41,10 @@ def renewed(stated: TrueBound) -> tuple[TrueBound, Checked]:
         stated = replace(stated, law=stated.law.named(stated.setting.assumption))
     try:
         checked = stated.checked()
-    except CertificateError:
-        if not _passed_in_format_2(stated):
+    except (CertificateError, InfeasibleError) as error:
+        if isinstance(error, CertificateError) and not _passed_in_format_2(stated):
             raise
-        low, high = stated.bracket
-        stated = replace(stated, law=None, value=nan, t=nan, pmf=None)
-        checked = stated.checked()
-        ends = (low, checked.bracket[1]) if stated.side == "lower" else (checked.bracket[0], high)
-        stated = replace(stated, bracket=ends)
+        stated, checked = _without_law(stated)
     size = max(abs(end - stated.setting.mean) for end in checked.bracket)
     # A claim that was false by more than this is still refused.
     slack = LAST_DIGITS * size + stated.setting.allowance(stated.alpha)
@@ -54,6 +54,19 @@ def renewed(stated: TrueBound) -> tuple[TrueBound, Checked]:
         return stated, checked
     bracket = min(low - slack, stated.bracket[0]), max(high + slack, stated.bracket[1])
     return replace(stated, bracket=bracket), checked
+
+
+def _without_law(stated: TrueBound) -> tuple[TrueBound, Checked]:
+    """Keep the proved end, which must still be proved, unless the assumption is now infeasible."""
+    stated = replace(stated, law=None, value=nan, t=nan, pmf=None)
+    try:
+        checked = stated.checked()
+    except InfeasibleError:
+        checked = (stated := replace(stated, certificate=())).checked()
+        return replace(stated, bracket=checked.bracket), checked
+    if stated.side == "lower":
+        return replace(stated, bracket=(stated.bracket[0], checked.bracket[1])), checked
+    return replace(stated, bracket=(checked.bracket[0], stated.bracket[1])), checked
 
 
 def _passed_in_format_2(bound: TrueBound) -> bool:
@@ -68,3 +81,32 @@ def _passed_in_format_2(bound: TrueBound) -> bool:
     without_bands = Setting(setting.risks, Assumption(len(setting.risks), exact))
     law.attains(without_bands, bound.alpha, bound.side)
     return True
+
+
+def label_fits(label: str, names: Sequence[str], setting: Setting) -> bool:
+    """Whether a label that is not today's wording of a setting could have been that of format 2.
+
+    That kept the user's own words for a copula, and left bounds that bind no law out of a setting.
+    """
+    if setting.joins:
+        ends = (end for join in setting.joins for end in (join.floor, join.ceiling))
+        has_matrix = any(
+            isinstance(end, families.Elliptical) and end.common_correlation is None for end in ends
+        )
+        return has_matrix and label.startswith("a tree of")
+    if (clauses := read_label(label, names)) is None:
+        return not label.startswith("a tree of")  # it is free text, and is not shown
+    count, edges = len(names), {edge.side: edge for edge in setting.assumption.edges}
+    for side, (function, width) in clauses.items():
+        copula, edge = families.from_function(function, count), edges.pop(side, None)
+        if edge is None:
+            is_top = not side.is_floor and copula == families.comonotone(count)
+            if setting.is_free and (is_top or copula is None or width == 1 or count == 1):
+                continue
+            return False
+        if copula is not None and not isinstance(edge.centre, UserCopula):
+            is_as_wide = isclose(width, edge.width, rel_tol=LABEL_PRECISION)
+            # A label rounds a parameter as the copula's own text does.
+            if not (is_as_wide and repr(copula) == repr(edge.centre)):
+                return False
+    return not edges

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import isclose
 from typing import Any
 
 from cvarlib.saved import Saved, grids
 from cvarlib.saved.archive import VERSION, Archive, Arrays, Entry
-from cvarlib.saved.labels import LABEL_PRECISION, read_label
 from cvarlib_portfolio.dependence.assumption import tree_label
 from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.methods.common import display
@@ -15,7 +13,7 @@ from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.results.storage.comparison import is_same_assumption
 from cvarlib_portfolio.results.storage.kinds import Reader, Writer
-from cvarlib_portfolio.results.storage.second_format import renewed
+from cvarlib_portfolio.results.storage.second_format import label_fits, renewed
 
 FIELDS = ("setting", "law", "certificate", "is_required")
 
@@ -30,9 +28,18 @@ class SavedTrueBounds(Saved):
         first: Any = self.bounds[0]
         return first.setting
 
-    def _subject(self) -> dict[str, str]:
-        assumption = label_of(self.setting, self.names)
-        return {"Proved for": "the risks themselves", "Assumption": assumption}
+    def _subject(self) -> list[tuple[str, str]]:
+        setting = self.setting
+        lines = [("Proved for", "the risks themselves")]
+        lines.append(("Assumption", label_of(setting, self.names)))
+        nodes = [*self.names, *(f"#{at + 1}" for at in range(len(setting.joins)))]
+        for node, join in zip(nodes[len(self.names) :], setting.joins, strict=True):
+            floor, ceiling = families.label(join.floor), families.label(join.ceiling)
+            parts = f"{nodes[join.left]} + {nodes[join.right]}"
+            lines.append((f"Join {node}", f"{parts}, from {floor} to {ceiling}"))
+        for label in dict.fromkeys(copula.label for copula in display.user_copulas(setting)):
+            lines.append(("Unchecked", f"{label} names a user's function, known by saved values"))
+        return lines
 
     def _risk_figures(self) -> list[list[float]]:
         return [
@@ -56,32 +63,30 @@ def write_true_bounds(bounds: Sequence[Any], entries: list[Entry], arrays: Array
 
 
 def read_true_bounds(archive: Archive, names: tuple[str, ...], label: str) -> SavedTrueBounds:
-    reader, is_current = (
-        Reader(archive.manifest["objects"], archive.array),
-        archive.version == VERSION,
-    )
+    """Return the bounds in an archive, verified."""
+    reader = Reader(archive.manifest["objects"], archive.array)
+    rows = zip(grids.read_bounds(archive), archive.manifest["bounds"], strict=True)
     stated = [
         TrueBound(**shared, **{field: reader(entry[field]) for field in FIELDS})
-        for shared, entry in zip(
-            grids.read_bounds(archive), archive.manifest["bounds"], strict=True
-        )
+        for shared, entry in rows
     ]
     setting, problem = stated[0].setting, stated[0].problem
-    require(type(setting) is Setting, "its setting is none")
+    require(type(setting) is Setting, "its bounds have no risks")
     require(
         all(_is_about(bound, setting) and bound.problem is problem for bound in stated),
         "its rows are about different problems",
     )
-    require(len(names) == len(setting.risks), f"it has {len(names)} names, for other risks")
-    checked = label_of(setting, names)
-    fits = label == checked or (not is_current and _old_label_fits(label, names, setting))
-    require(fits, f"its label says {label!r}, but its bounds are for {checked!r}")
+    count = len(setting.risks)
+    require(len(names) == count, f"it has {len(names)} names for {count} risks")
+    derived, is_current = label_of(setting, names), archive.version == VERSION
+    fits = label == derived or (not is_current and label_fits(label, names, setting))
+    require(fits, f"its label says {label!r}, but its bounds are for {derived!r}")
     if is_current:
         display.check_grid(setting, problem, [bound.pmf for bound in stated])
     else:
         problem = display.renewed_grid(setting, problem)
     bounds = (_verified(replace(b, setting=setting, problem=problem), is_current) for b in stated)
-    return SavedTrueBounds(names, label, tuple(bounds))
+    return SavedTrueBounds(names, derived, tuple(bounds))
 
 
 def _is_about(bound: TrueBound, setting: Setting) -> bool:
@@ -97,27 +102,3 @@ def _verified(bound: TrueBound, is_current: bool) -> TrueBound:
         bound, checked = renewed(bound)
     display.check_pmf(bound.setting, bound.law, bound.problem, bound.pmf)
     return replace(bound, t=checked.t)
-
-
-def _old_label_fits(label: str, names: Sequence[str], setting: Setting) -> bool:
-    """Format 2 kept the user's wording, and left out of its setting bounds that bind no law."""
-    if label.startswith("a tree of") or setting.joins:
-        return not label.startswith("a tree of") and read_label(label, names) is None
-    if (clauses := read_label(label, names)) is None:
-        return True  # it is free text, and is not shown
-    count, edges = len(names), {edge.side: edge for edge in setting.assumption.edges}
-    for side, (function, width) in clauses.items():
-        copula, edge = families.from_function(function, count), edges.pop(side, None)
-        if edge is None:
-            is_top = not side.is_floor and copula == families.comonotone(count)
-            if not (is_top or width == 1 or count == 1):
-                return False
-        elif copula is not None and isinstance(edge.centre, families.Parametric):
-            is_as_wide = isclose(width, edge.width, rel_tol=LABEL_PRECISION)
-            if not (is_as_wide and _is_printed_as(edge.centre, copula)):
-                return False
-    return not edges
-
-
-def _is_printed_as(copula: families.Parametric, printed: families.Parametric) -> bool:
-    return copula == printed or repr(copula) == repr(printed)
