@@ -1,4 +1,4 @@
-"""A table's cells under their names, from a file or a DataFrame, before they mean anything."""
+"""A table's cells and column names, from a file or a DataFrame, not yet interpreted."""
 
 import operator
 from collections.abc import Sequence

@@ -5,7 +5,7 @@ from typing import NamedTuple
 MAX_BYTES = 1_000_000_000
 MAX_WORKBOOK_BYTES = 500_000_000
 MAX_RISKS = 1_000
-HEAD_ROWS = 200
+HEAD_ROWS = 200  # searched for the header, and sampled for the delimiter and decimal mark
 
 
 class Size(NamedTuple):

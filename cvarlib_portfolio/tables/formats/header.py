@@ -14,8 +14,7 @@ from cvarlib_portfolio.tables.columns import normalised, unnamed
 from cvarlib_portfolio.tables.options import Options
 from cvarlib_portfolio.tables.units import stated_unit
 
-# Enough of a row to tell names from numbers.
-GLIMPSE = 60
+SAMPLED_CELLS = 60  # enough of a row to tell names from numbers
 
 
 @dataclass
@@ -32,7 +31,7 @@ def find_header(head: Sequence[Sequence[Any]], options: Options, notes: list[str
     """Return the row of names, completed by a second one beside it and by a row of units."""
     if not any(as_text(cell) for row in head for cell in row):
         raise ValueError("the file is empty")
-    rows = [[as_text(cell) for cell in row[:GLIMPSE]] for row in head]
+    rows = [[as_text(cell) for cell in row[:SAMPLED_CELLS]] for row in head]
     number = _names_row(head, rows, options) if options.header_row is None else options.header_row
     if not 0 <= number <= len(rows):
         raise ValueError(f"--header-row must be from 0 to {len(rows)}; got {number}")

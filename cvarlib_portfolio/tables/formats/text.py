@@ -28,7 +28,7 @@ def read_text(content: bytes, options: Options, notes: list[str]) -> Cells:
     lines = skeleton.count(b"\n")
     limits.check_size(1, skeleton.count(delimiter.encode()) // (lines + 1), limits.FILE)
     limits.check_size(lines, 1, limits.FILE)
-    head, ends = [], [0]
+    head, ends = list[list[str]](), [0]
     for row, end in islice(_rows(content, delimiter, 0), options.head_rows):
         limits.check_size(len(head), len(row), limits.FILE)
         head.append(row)
@@ -67,7 +67,7 @@ def _normalise(content: bytes, options: Options, notes: list[str]) -> tuple[byte
 
 
 def _find_delimiter(content: bytes) -> str:
-    """Take the delimiter that sets numbers apart. Numbers hold commas and spaces too."""
+    """Take the mark that splits most lines into amounts. Comma and space rank last."""
     start = content[:500_000].decode(errors="ignore").split("\n")
     lines = [line.strip(" ")[:2000] for line in start if line.strip()][: limits.HEAD_ROWS]
     split = {}

@@ -44,21 +44,21 @@ def check_meaning(cells: Cells, risks: list[Column]) -> None:
         values = next(name for name in cells.names if name not in wholes)
         reading = f"{flag('pmf', values)} if they are the probabilities of {values!r}"
         ask(f"the columns {', '.join(map(repr, wholes))} each sum to 1", names, reading)
-    has_event = any(mentions(name, "event") for name in cells.names)
     for risk in shares if len(risks) > 1 else []:
         name, largest = risk.name, np.nanmax(risk.numbers, initial=0)
         if mentions(name, LEVEL) and 0 < largest <= (100 if mentions(name, "percentile") else 1):
             reading = "--return-periods, with a column of 1 / (the chance of exceeding)"
             ask(f"column {name!r} may hold the levels of a curve", names, reading, suspect=name)
         is_weight = mentions(name, WEIGHT) and (largest <= 1 or ends_in(name, WEIGHT))
-        is_rate = is_just(name, RATE) and (
-            largest <= 1 or is_just(name, "freq|frequency") or has_event
-        )
+        is_rate = is_just(name, RATE) and (largest <= 1 or is_just(name, "freq|frequency"))
         if name in wholes or is_weight or is_rate:
             readings = [f"{flag('rates', name)} if it holds the yearly rates of events"]
             if name in wholes or not is_rate or not (risk.numbers % 1).any():
                 readings.insert(0, f"{flag('weights', name)} if only one of the rows can occur")
             ask(f"column {name!r} may hold weights or rates", names, *readings, suspect=name)
+        if is_just(name, RATE) and not is_just(name, "p|pr"):
+            offer = f"If it holds the yearly rates of events, give {flag('rates', name)}."
+            cells.warnings.append(f"Added {name!r} as a loss. {offer}")
 
 
 def _holds_return_periods(cells: Cells, name: str, risks: list[Column]) -> bool:
@@ -74,7 +74,7 @@ def _holds_return_periods(cells: Cells, name: str, risks: list[Column]) -> bool:
 
 
 def _sums_to_one(risk: Column, risks: list[Column]) -> bool:
-    """Small losses may come near 1 by chance, so those need a name or larger neighbours."""
+    """Small losses may sum to about 1 by chance, so ask for a fitting name or larger neighbours."""
     total = np.nansum(risk.numbers)
     if mentions(risk.name, f"{WEIGHT}|p|w|share|chance"):
         return bool(abs(total - 1) < 0.01 or abs(total - 100) < 1)

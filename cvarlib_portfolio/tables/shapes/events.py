@@ -34,7 +34,7 @@ def from_events(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
         cells.notes.append(f"Added up the rows with the same {label!r} and rate, as one event.")
     cells.notes.append(
         f"Read {count:,} events, each a Poisson process at its rate: {of_events.sum():.6g} a year "
-        "in all. An event's loss is taken as fixed; if it varies, the true CVaR is higher."
+        "in all. An event's loss is taken as fixed; if it varies, the CVaR may be higher."
     )
     level = laws.MARGINAL_RATE if options.risk and not label else laws.JOINT_RATE
     return laws.with_probabilities(table, of_events, level)

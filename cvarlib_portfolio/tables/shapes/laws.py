@@ -18,7 +18,7 @@ from cvarlib_portfolio.tables.shapes.periods import risks_of_rows
 JOINT, MARGINAL = "scenario probability", "marginal probability"
 JOINT_RATE, MARGINAL_RATE = "event rate", "marginal event rate"
 LEVELS = (JOINT, MARGINAL, JOINT_RATE, MARGINAL_RATE)
-ROUNDING = 2e-3
+ROUNDING = 2e-3  # by which a few probabilities, written to three decimals, may miss 1
 ONE_IN = re.compile(r"(?i)^1\s*(in|:|/|-in-)\s*|\W*(years?|yrs?|y)$")
 
 Exceedance = tuple[
@@ -37,7 +37,7 @@ def read_weights(cells: Cells, name: str, noun: str = "weight") -> Array:
 
 
 def scale_to_one(cells: Cells, weights: Array, what: str, may_be_counts: bool = True) -> Array:
-    """Forgive rounding and percentages. Probabilities that fall short hide a scenario."""
+    """Divide rounded probabilities, percentages or counts by their sum. Refuse any other sum."""
     total = weights.sum()
     are_counts = may_be_counts and weights.max() >= 1
     if min(abs(total - 1), abs(total / 100 - 1)) > ROUNDING:

@@ -78,19 +78,23 @@ def _check_rows(
     has_events = any(mentions(name, "event") for name in cells.names if name not in risks)
     if (kinds and amounts) or (shares_year and (has_events or not is_told_apart)):
         ask(sign, risks, f"{flags} to add up the losses by period")
-    is_crowded = shares_year and cells.frame[times].head(SAMPLE).duplicated().any()
-    if kinds and period and (is_crowded or _are_irregular(cells, [period, *times])):
+    if kinds and period and _are_irregular(cells, [period, *times], shares_year):
         cells.warnings.append(
             f"Took each row for a scenario, but {sign} and the dates are irregular. If so, give "
             f"{flags} (or another column of losses)."
         )
 
 
-def _are_irregular(cells: Cells, names: list[str]) -> bool:
-    """Whether the steps between dates vary. Weekends lengthen only a fifth of a daily series'."""
-    steps = (np.diff(np.sort(first_dates(cells.frame[name]))) for name in names)
-    found = next((each for each in steps if len(each) > 2), None)
-    return found is not None and np.isclose(found, np.median(found) or -1, rtol=0.15).mean() < 0.6
+def _are_irregular(cells: Cells, times: list[str], shares_year: bool) -> bool:
+    """Whether the rows fail to follow a calendar, as the rows of a time series do."""
+    for name in times:
+        if len(steps := np.diff(np.sort(first_dates(cells.frame[name])))) > 2:
+            # Months differ in length by a tenth, and weekends lengthen a fifth of the daily steps.
+            return bool(np.isclose(steps, np.median(steps) or -1, rtol=0.15).mean() < 0.6)
+    # Otherwise each month or quarter of each year should have one row, but at the two ends.
+    stamps = cells.frame[list(dict.fromkeys(times))].head(SAMPLE)
+    is_sparse = stamps.shape[1] == 2 and 2 * len(stamps) <= stamps.nunique().prod()
+    return shares_year and bool(is_sparse or stamps.duplicated().any())
 
 
 def _amounts(names: list[str]) -> list[str]:
@@ -99,13 +103,9 @@ def _amounts(names: list[str]) -> list[str]:
 
 
 def _holds_codes(cells: Cells, name: str) -> bool:
-    """Whether a column holds just 1, 2, ..., k for some small k, with repeats."""
+    """Whether a column holds a few positive whole numbers, again and again."""
     values = np.unique(cells.column(name).numbers[:SAMPLE])
-    return (
-        1 < len(values) <= min(FEW, len(cells) / 2)
-        and values[0] == 1
-        and (np.diff(values) == 1).all()
-    )
+    return 1 < len(values) <= min(FEW, len(cells) / 2) and values[0] > 0 and not (values % 1).any()
 
 
 def _sampled(cells: Cells, name: str) -> pd.Series:

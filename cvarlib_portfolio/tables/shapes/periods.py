@@ -141,9 +141,8 @@ def risks_of_rows(cells: Cells, risk: str) -> tuple[np.ndarray, list[str]]:
     return places[codes], [names[at] for at in order]
 
 
-def unlisted_periods(cells: Cells, present: pd.Index, width: int) -> pd.Index:
+def unlisted_periods(cells: Cells, span: int | range, present: pd.Index, width: int) -> pd.Index:
     """Return the periods of `--periods` that the table leaves out."""
-    span = cells.options.span
     count = span if isinstance(span, int) else len(span)
     limits.check_size(count, width, limits.SCENARIOS, "the table of periods and risks")
     if len(present) > count:

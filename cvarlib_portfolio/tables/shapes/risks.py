@@ -139,18 +139,20 @@ def _fits_its_name(name: str, values: Array, are_whole: bool) -> bool:
 
 
 def _pattern(values: Array, is_first: bool) -> str | None:
-    """Judge whole numbers that have no telling name."""
+    """Judge whole numbers by their pattern alone, when the name says nothing."""
     steps, spread, is_long = np.diff(values), np.ptp(values), len(values) >= CONVINCING
     if len(values) < 3 or not spread:
         return None
     longest, is_ordered = np.abs(steps).max(), _is_ordered(values)
     is_cycle = spread > 2 and ((steps == 1) | (steps == -spread)).all()
+    # Years in order may skip a few, and a spreadsheet's day numbers up to a year.
     is_dated = is_ordered and (
         (are_years(values) and longest <= 5) or (_are_serial_dates(values) and longest <= 366)
     )
     is_run = (is_long and (_counts(values) or is_cycle)) or (is_dated and (is_first or is_long))
     if is_run or are_dates(values) or are_months(values):
         return "runs like a date or an index"
+    # Weaker signs: a count with repeats, or long distinct numbers that lie close together or rise.
     is_tally = is_first and is_ordered and longest == 1 and (values.min() > 0 or steps.all())
     is_narrow = spread < 0.05 * values.min() or (is_first and is_long and (steps > 0).all())
     is_code = values.min() >= 10_000 and is_narrow and pd.Index(values).is_unique
@@ -165,5 +167,5 @@ def _is_ordered(values: Array) -> bool:
 
 
 def _are_serial_dates(values: Array) -> bool:
-    """Spreadsheets count the days since 1900."""
+    """Spreadsheets count the days since 1900. These are the years 1968 to 2050."""
     return bool(25_000 < values.min() <= values.max() < 55_000)

@@ -1,4 +1,4 @@
-"""Account for every row: those that sum up others, and those with no number."""
+"""Find the rows that sum up others."""
 
 import re
 from itertools import chain
@@ -17,7 +17,7 @@ STATISTIC = (
 )
 SUMMARY = f"{TOTAL}|i alt|gesamtergebnis|ergebnis|all|overall|{STATISTIC}"
 HINT = rf"(?:^|[^a-z])(?:{SUMMARY})(?:$|[^a-z])"
-# A label that says nothing else. "Total loss" may describe a claim, and Max may have made it.
+# A label that can only mean a total, unlike "Total loss" (a kind of claim) or "Max" (a name).
 OUTRIGHT = re.compile(rf"[\d\W]*(grand |sub.?)?({TOTAL}|i alt|average|mean)[\d\W]*")
 HINTS, SAYS = 1, 2  # a label matches HINT, or OUTRIGHT too
 LONGEST_BLOCK = 400  # rows above an unlabelled subtotal: a year of days
@@ -113,7 +113,7 @@ def _agreeing(values: Array, marked: np.ndarray, may_be_statistic: np.ndarray) -
     statistics += [data.min(axis=0), data.max(axis=0), data.std(axis=0)]
     statistics += [data.std(axis=0, ddof=min(1, len(data) - 1))]
     stated = values[at]
-    # A sum is as exact as its terms, and a statistic may be rounded as they are.
+    # Allow for rounding: to three digits, or to a whole number.
     slack = 5e-3 * np.abs(stated) + 0.5 * (stated % 1 == 0) * (np.abs(stated) > 9)
     blocks = ((running[above] - running[end]) * np.sign(above - end)[:, None] for end in others)
     for statistic in statistics:
@@ -146,9 +146,9 @@ def _unlabelled(values: Array) -> tuple[list[int], list[int]]:
 
 
 def _is_beyond_chance(sums: Array, stated: Array) -> bool:
-    """Small round numbers often happen to add up. Others, in two columns at once, do not."""
-    is_telling = (stated % 0.5 > 0) | ((np.abs(stated) > 100) & (stated % 5 > 0))
-    return bool(np.allclose(sums, stated, 1e-6, 0) and is_telling.any() and (stated != 0).sum() > 1)
+    """Whether two or more columns add up exactly, and not just in small round numbers."""
+    is_unround = (stated % 0.5 > 0) | ((np.abs(stated) > 100) & (stated % 5 > 0))
+    return bool(np.allclose(sums, stated, 1e-6, 0) and is_unround.any() and (stated != 0).sum() > 1)
 
 
 def _block_totals(values: Array) -> list[int]:

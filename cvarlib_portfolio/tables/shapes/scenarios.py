@@ -65,7 +65,7 @@ def _losses(cells: Cells) -> tuple[Cells, Array, list[str]]:
     values = fill_gaps(cells, values, names)
     # A dropped row still stands for its period and weight, unless it has none.
     if options.missing == "drop" and options.roles:
-        is_kept = ~np.isnan(values).any(axis=1)
+        is_kept = np.asarray(~np.isnan(values).any(axis=1))
         for_roles = [cells.frame[cells.name(name)][~is_kept] for name in options.roles]
         is_kept[~is_kept] = np.all([role.map(kind_of) != "gap" for role in for_roles], axis=0)
         cells, values = cells.rows(is_kept), values[is_kept]
@@ -170,7 +170,9 @@ def _completed(cells: Cells, losses: pd.DataFrame, weights: Array | None) -> pd.
     """Add the periods with no loss, attach the probabilities, and drop the rows with gaps."""
     what, unlisted = f"the weights in {cells.options.weights!r}", pd.Index([])
     if cells.options.span:
-        unlisted = periods.unlisted_periods(cells, losses.index, losses.shape[1])
+        unlisted = periods.unlisted_periods(
+            cells, cells.options.span, losses.index, losses.shape[1]
+        )
     if len(unlisted):
         zeros = pd.DataFrame(0.0, unlisted.rename(losses.index.name), losses.columns)
         losses = pd.concat([losses, zeros])

@@ -8,9 +8,9 @@ from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables.amounts import Column
 from cvarlib_portfolio.tables.columns import TOTAL, is_just, listed, mentions
 
-SAMPLE_ROWS = 100
+SAMPLE_ROWS = 100  # enough to rule out chance, and keeps the search quick
 DERIVED = "average|avg|mean|max|maximum|cumulative( .*)?|running total"
-# Totals were probably rounded. More is forgiven if the name agrees.
+# The relative error allowed for rounding. A column that is named as a total is allowed more.
 TOLERANCE, NAMED_TOLERANCE = 2e-3, 1e-2
 
 
@@ -26,7 +26,7 @@ def find_totals(columns: dict[int, Column]) -> dict[int, str]:
     for search in (
         _neighbours(sample, 1, found),
         _neighbours(sample, -1, found),
-        _any(sample, found),
+        _subsets(sample, found),
     ):
         for at, terms in search:
             if at not in found and _is_total(columns[at], [columns[term] for term in terms]):
@@ -66,7 +66,7 @@ def _neighbours(
             before.append(at)
 
 
-def _any(sample: dict[int, Array], found: dict[int, str]) -> Iterator[tuple[int, list[int]]]:
+def _subsets(sample: dict[int, Array], found: dict[int, str]) -> Iterator[tuple[int, list[int]]]:
     """Propose each column as the sum of all the others, or of those that a regression picks."""
     for at in reversed(sample):
         others = np.array([other for other in sample if other != at and other not in found], int)
@@ -89,8 +89,8 @@ def _is_total(total: Column, terms: list[Column]) -> bool:
     if not stated.any():
         return False
     tolerance, matters = NAMED_TOLERANCE if is_named else TOLERANCE, (stated != 0) | (sums != 0)
-    # With no name to go by, two terms must matter: a copy of a risk is another risk.
-    telling = sum(not _are_close(sums - part, stated, tolerance).all() for part in parts)
-    if not is_named and (telling < 2 or len(np.unique(stated[:5000])) < 3):
+    # An unnamed total needs two terms that change the sum, since two risks may just be equal.
+    essential = sum(not _are_close(sums - part, stated, tolerance).all() for part in parts)
+    if not is_named and (essential < 2 or len(np.unique(stated[:5000])) < 3):
         return False
     return bool(_are_close(sums, stated, tolerance)[matters].mean() > 0.95)
