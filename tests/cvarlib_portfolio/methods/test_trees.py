@@ -1,6 +1,7 @@
 """Trees against closed forms, the two-risk LP and simulation, and as users write them."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import cvarlib
 from compendium.runs.simulation import simulate_tree
 from cvarlib import InfeasibleError, Marginal, Problem, assess
 from cvarlib_portfolio.cli import main
+from cvarlib_portfolio.methods.trees.check import Extremes
 
 BETWEEN = {"lower": "independence", "upper": "gumbel:2"}
 THREE = named([stats.lognorm(0.5), stats.expon(), stats.gamma(2)])
@@ -82,6 +84,57 @@ def test_one_join_is_the_two_risk_lp(floor):
     assert any("sharp lower bound is known only" in text for text in result.warnings) == (
         floor != "clayton:1"
     )
+
+
+def test_a_mirrored_ceiling_in_a_tree():
+    level = level_of(
+        [stats.expon(scale=10)] * 2,
+        0.99,
+        tree="(L0,L1)",
+        lower="independence",
+        upper="mirrored_clayton:2",
+        rtol=1e-3,
+    )
+    # The joint survival function is Clayton's copula at exp(-x), exp(-y). This is its density.
+    x, y = np.meshgrid(*[np.arange(0.02, 25, 0.04)] * 2)
+    density = 3 * np.exp(2 * (x + y)) * (np.exp(2 * x) + np.exp(2 * y) - 1) ** -2.5
+    truth = 10 * cvarlib.cvar(x + y, 0.99, density / density.sum())
+    assert level.upper.value == pytest.approx(truth, rel=1e-3) and level.upper.gap < 1e-3
+
+
+def test_the_printed_table_of_subtotals():
+    tree = {"join": [{"join": ["L0", "L1"], "name": "Retail"}, "L2"], "name": "All"}
+    risks, rhos = named(stats.norm(0, sigma) for sigma in (1, 2, 3)), np.array([0.2, 0.5])
+    result = assess(risks, 0.99, tree=tree, lower="gaussian:0.2", upper="gaussian:0.5", rtol=1e-2)
+    lines = str(result).splitlines()
+    [at] = [at for at, line in enumerate(lines) if line.startswith("subtotal")]
+    heads = ["subtotal", "lines", "proved range", "join saves, about", "share of range"]
+    assert re.split(r"\s\s+", lines[at]) == heads
+    retail = joined(1, 2, rhos)
+    rows = {"Retail": (2, retail, 3), "All": (3, joined(retail, 3, rhos), retail + 3)}
+    shares = []
+    for line, (name, (count, sigmas, apart)) in zip(lines[at + 1 :], rows.items(), strict=False):
+        size, low, high, *saves, share = map(float, re.findall(r"[\d.]+", line))
+        least, most = normal_cvar(sigmas, 0.99)
+        assert line.startswith(name) and size == count
+        assert 0.99 * least < low <= least and most <= high < 1.01 * most
+        assert saves == pytest.approx(normal_cvar(apart - sigmas, 0.99)[::-1], rel=1e-2)
+        shares.append(share)
+    assert sum(shares) == pytest.approx(100, abs=0.1)
+
+
+def test_the_table_repeats_no_pass_of_the_bounds(monkeypatch):
+    passes, subtotals = [], Extremes.subtotals
+
+    def counted(self, setting, alpha, side, *, is_above):
+        passes.append((self.size, side, is_above))
+        return subtotals(self, setting, alpha, side, is_above=is_above)
+
+    monkeypatch.setattr(Extremes, "subtotals", counted)
+    [level] = assess(THREE, 0.99, tree="((L0,L1),L2)", rtol=5e-6, **BETWEEN).levels
+    sizes = {"lower": level.lower.law.size, "upper": level.upper.law.size}
+    assert len(set(passes)) == len(passes) and min(sizes.values()) > 500
+    assert all(size <= sizes[side] and size != 500 for size, side, _ in passes)
 
 
 def test_simulated_trees_fall_inside_the_range():

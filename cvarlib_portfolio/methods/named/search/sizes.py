@@ -28,6 +28,8 @@ def size_for(copula: Copula, count: int, effort: int) -> int:
         cells /= 1 if copula.df is None else 8
         if copula.common_correlation is None or copula.common_correlation < 0:
             cells /= 6 ** max(count - 3, 0)
-    # The two end nodes can double each risk's share, and the check must still accept the grid.
-    size = int(min(cells ** (1 / count), MAX_CELLS ** (1 / count) / 2 - 0.01))
+    # Each risk may get two more nodes for its tails. Of many risks, those make most of the cells,
+    # and they can double each risk's share of a grid that the check must still accept.
+    most = min((8 * cells) ** (1 / count) - 2, MAX_CELLS ** (1 / count) / 2 - 0.01)
+    size = int(min(cells ** (1 / count), most))
     return size if size >= 3 else 1
