@@ -2,10 +2,9 @@
 
 benchmark: # bounds of problems on a grid
   baseline_limit: 260 # seconds
-  release: f7c8805 # timed too where a case names it, if git has this commit
   cases: # both bounds, unless a side is named
-    - {example: hurricane, side: lower, m: [10, 20, 30], rtol: 1.0e-6, beside: baseline}
-    - {example: hurricane, side: lower, m: [50], rtol: 1.0e-5, beside: release}
+    - {example: hurricane, side: lower, m: [10, 20, 30], rtol: 1.0e-6, baseline: true}
+    - {example: hurricane, side: lower, m: [50], rtol: 1.0e-5}
     - {example: hurricane, side: lower, m: [25, 50, 100, 150], rtol: 1.0e-4, limit: 900}
     - {example: hurricane, side: upper, m: [25, 50, 100], rtol: 1.0e-4}
     - {example: positive, n: 3, m: [50], rtol: 1.0e-4}
@@ -20,15 +19,19 @@ benchmark: # bounds of problems on a grid
     - {example: two bands, side: lower, n: 3, m: [40], rtol: 1.0e-4, limit: 120}
     - {example: gaussian matrix, side: upper, n: 5, m: [9], rtol: 1.0e-4}
 
-gridless: # whole calls of assess; rtol and time_limit have their defaults unless given
+gridless: # whole calls of assess, at its default settings unless an rtol is given
   cases:
     - {example: lognormals, n: [3, 6, 10, 40]}
     - {example: exponentials, n: [6]}
     - {example: normals, n: [5]}
     - {example: table, n: [40], rows: 10000}
     - {example: table, n: [200], rows: 100000}
-    - {example: between two copulas, n: [2]}
-    - {example: above independence, n: [3, 4], rtol: 1.0e-3, time_limit: 170}
+    - {example: between two copulas, n: [2, 4, 6, 10, 40, 200]}
+    - {example: above independence, n: [3], rtol: 4.0e-3}
+    - {example: above independence, n: [4]}
+    - {example: above a Gaussian copula, n: [10]}
+    - {example: around a matrix, n: [100]}
+    - {example: example losses, n: [3]}
     - {example: table with both bands, n: [6], rows: 10000}
     - {example: balanced tree, n: [8], rtol: 1.0e-5}
     - {example: balanced tree, n: [8, 40, 200], simulate: 20000}

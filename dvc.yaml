@@ -4,22 +4,58 @@ stages:
 
   solve_hurricane:
     cmd: python -m compendium.runs.hurricane
-    params: [hurricane, true_hurricane]
+    params: [hurricane]
     deps:
-      - cvarlib
-      - cvarlib_portfolio
+      - cvarlib/__init__.py
+      - cvarlib/bounds.py
+      - cvarlib/copulas
+      - cvarlib/core
+      - cvarlib/lp
+      - cvarlib/paper
+      - cvarlib/proofs
+      - cvarlib/search
+      - cvarlib_portfolio/dependence
+      - cvarlib_portfolio/methods
+      - cvarlib_portfolio/results
+      - cvarlib_portfolio/risks
       - compendium/examples.py
       - compendium/files.py
       - compendium/runs/hurricane.py
       - compendium/runs/machine.py
+      - compendium/runs/solves.py
       - compendium/runs/sweep.py
     outs:
       - data/runs/hurricane.csv: &plain {cache: false}
-      - data/runs/hurricane_true.csv: *plain
       - data/runs/hurricane_lower.npz: *plain
-      - data/runs/hurricane_true.npz: *plain
       - data/runs/hurricane_laws.csv: *plain
       - data/runs/hurricane.machine.txt: *plain
+
+  solve_true_hurricane:
+    cmd: python -m compendium.runs.true_hurricane
+    params: [hurricane.alpha, true_hurricane]
+    deps:
+      - cvarlib/__init__.py
+      - cvarlib/bounds.py
+      - cvarlib/copulas
+      - cvarlib/core
+      - cvarlib/lp
+      - cvarlib/paper
+      - cvarlib/proofs
+      - cvarlib/search
+      - cvarlib_portfolio/as_given.py
+      - cvarlib_portfolio/assess.py
+      - cvarlib_portfolio/dependence
+      - cvarlib_portfolio/methods
+      - cvarlib_portfolio/on_grid.py
+      - cvarlib_portfolio/results
+      - cvarlib_portfolio/risks
+      - compendium/examples.py
+      - compendium/files.py
+      - compendium/runs/machine.py
+      - compendium/runs/true_hurricane.py
+    outs:
+      - data/runs/hurricane_true.csv: *plain
+      - data/runs/hurricane_true.npz: *plain
 
   benchmark:
     cmd: python -m compendium.runs.benchmark
@@ -37,6 +73,7 @@ stages:
       - compendium/files.py
       - compendium/runs/benchmark.py
       - compendium/runs/machine.py
+      - compendium/runs/solves.py
       - compendium/runs/sweep.py
     outs:
       - data/runs/benchmark.csv: *plain
@@ -46,14 +83,27 @@ stages:
     cmd: python -m compendium.runs.gridless
     params: [benchmarks.yaml: [gridless]]
     deps:
-      - cvarlib
-      - cvarlib_portfolio
-      - compendium/examples.py
+      - cvarlib/__init__.py
+      - cvarlib/bounds.py
+      - cvarlib/copulas
+      - cvarlib/core
+      - cvarlib/lp
+      - cvarlib/paper
+      - cvarlib/proofs
+      - cvarlib/search
+      - cvarlib_portfolio/as_given.py
+      - cvarlib_portfolio/assess.py
+      - cvarlib_portfolio/dependence
+      - cvarlib_portfolio/methods
+      - cvarlib_portfolio/on_grid.py
+      - cvarlib_portfolio/results
+      - cvarlib_portfolio/risks
       - compendium/files.py
       - compendium/runs/gridless.py
       - compendium/runs/machine.py
       - compendium/runs/simulation.py
       - compendium/runs/sweep.py
+      - examples/losses.csv
     outs:
       - data/runs/gridless.csv: *plain
 
@@ -61,38 +111,39 @@ stages:
     cmd: python -m compendium.runs.reading
     params: [benchmarks.yaml: [reading]]
     deps:
-      - cvarlib
-      - cvarlib_portfolio
+      - cvarlib/core
+      - cvarlib_portfolio/tables
       - compendium/files.py
       - compendium/runs/machine.py
       - compendium/runs/reading.py
-      - compendium/runs/sweep.py
     outs:
       - data/runs/reading.csv: *plain
 
   timings:
-    foreach: [table_5_1, table_5_2, table_5_3, table_5_4]
-    do:
-      cmd: python -m compendium.runs.timings ${item}
-      params: [timings, "${item}"]
-      deps:
-        - cvarlib/__init__.py
-        - cvarlib/bounds.py
-        - cvarlib/copulas
-        - cvarlib/core
-        - cvarlib/lp
-        - cvarlib/paper
-        - cvarlib/proofs
-        - cvarlib/search
-        - compendium/examples.py
-        - compendium/files.py
-        - compendium/runs/machine.py
-        - compendium/runs/stopwatch.py
-        - compendium/runs/sweep.py
-        - compendium/runs/timings.py
-      outs:
-        - data/runs/${item}.csv: *plain
-        - data/runs/${item}.machine.txt: *plain
+    cmd: python -m compendium.runs.timings
+    params: [timings]
+    deps:
+      - cvarlib/__init__.py
+      - cvarlib/bounds.py
+      - cvarlib/copulas
+      - cvarlib/core
+      - cvarlib/lp
+      - cvarlib/paper
+      - cvarlib/proofs
+      - cvarlib/search
+      - compendium/examples.py
+      - compendium/files.py
+      - compendium/runs/machine.py
+      - compendium/runs/solves.py
+      - compendium/runs/stopwatch.py
+      - compendium/runs/sweep.py
+      - compendium/runs/timings.py
+    outs:
+      - data/runs/table_5_1.csv: *plain
+      - data/runs/table_5_2.csv: *plain
+      - data/runs/table_5_3.csv: *plain
+      - data/runs/table_5_4.csv: *plain
+      - data/runs/timings.machine.txt: *plain
 
   # The saved headline, checked with no solver.
 
@@ -105,7 +156,9 @@ stages:
       - compendium/files.py
       - compendium/runs/hurricane.py
       - compendium/runs/machine.py
+      - compendium/runs/solves.py
       - compendium/runs/sweep.py
+      - compendium/runs/true_hurricane.py
       - compendium/runs/verify.py
       - data/runs/hurricane.csv
       - data/runs/hurricane_true.csv
@@ -121,7 +174,6 @@ stages:
     params: [notebooks.01_tour]
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -139,7 +191,6 @@ stages:
     params: [notebooks.02_naive_against_epigraph]
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -148,29 +199,38 @@ stages:
       - notebooks/02_naive_against_epigraph.ipynb
       - data/quoted_times.csv
       - data/runs/table_5_2.csv
-      - data/runs/table_5_2.machine.txt
       - data/runs/table_5_3.csv
-      - data/runs/table_5_3.machine.txt
+      - data/runs/timings.machine.txt
     outs:
       - build/notebooks/02_naive_against_epigraph.ipynb: *plain
       - data/value_function_checks.csv: *plain
+      - data/segments.csv: *plain
+      - data/stopping_test.csv: *plain
       - data/lp_counts.csv: *plain
       - data/table_5_2.csv: *plain
+      - data/ratios_5_2.csv: *plain
+      - data/forming_times.csv: *plain
       - data/table_5_3a.csv: *plain
       - data/table_5_3b.csv: *plain
+      - data/ratios_5_3.csv: *plain
       - figures/figure_3_1.png: *plain
       - figures/figure_3_1.pdf: *plain
       - figures/figure_3_2.png: *plain
       - figures/figure_3_2.pdf: *plain
       - figures/figure_3_3.png: *plain
       - figures/figure_3_3.pdf: *plain
+      - figures/certified_search.png: *plain
+      - figures/certified_search.pdf: *plain
+      - figures/table_5_2.png: *plain
+      - figures/table_5_2.pdf: *plain
+      - figures/table_5_3.png: *plain
+      - figures/table_5_3.pdf: *plain
 
   03_cvx_against_direct:
     cmd: python -m compendium.execute 03_cvx_against_direct
     params: [notebooks.03_cvx_against_direct]
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -179,14 +239,18 @@ stages:
       - notebooks/03_cvx_against_direct.ipynb
       - data/quoted_times.csv
       - data/runs/table_5_1.csv
-      - data/runs/table_5_1.machine.txt
+      - data/runs/timings.machine.txt
     outs:
       - build/notebooks/03_cvx_against_direct.ipynb: *plain
+      - data/warm_starts.csv: *plain
       - data/table_5_1.csv: *plain
+      - data/ratios_5_1.csv: *plain
       - data/non_zeros.csv: *plain
       - data/non_zeros_hurricane.csv: *plain
       - figures/matrices.png: *plain
       - figures/matrices.pdf: *plain
+      - figures/table_5_1.png: *plain
+      - figures/table_5_1.pdf: *plain
       - figures/table_5_1_build_and_solve.png: *plain
       - figures/table_5_1_build_and_solve.pdf: *plain
 
@@ -195,7 +259,6 @@ stages:
     params: [notebooks.04_upper_bound]
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -203,16 +266,20 @@ stages:
       - compendium/runs
       - notebooks/04_upper_bound.ipynb
       - data/quoted_times.csv
+      - data/runs/table_5_2.csv
       - data/runs/table_5_4.csv
-      - data/runs/table_5_4.machine.txt
+      - data/runs/timings.machine.txt
     outs:
       - build/notebooks/04_upper_bound.ipynb: *plain
       - data/upper_convexity.csv: *plain
       - data/upper_agreement.csv: *plain
       - data/law_recovery.csv: *plain
       - data/table_5_4.csv: *plain
+      - data/ratios_5_4.csv: *plain
       - figures/value_functions.png: *plain
       - figures/value_functions.pdf: *plain
+      - figures/table_5_4.png: *plain
+      - figures/table_5_4.pdf: *plain
 
   05_hurricane:
     cmd: python -m compendium.execute 05_hurricane
@@ -246,7 +313,6 @@ stages:
     params: [notebooks.06_counterexamples]
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -276,7 +342,6 @@ stages:
     params: [notebooks.07_errata]
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -305,7 +370,6 @@ stages:
     params: [notebooks.08_benchmark]
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -315,13 +379,18 @@ stages:
       - data/runs/benchmark.csv
       - data/runs/benchmark.machine.txt
       - data/runs/gridless.csv
+      - data/runs/hurricane.csv
       - data/runs/reading.csv
     outs:
       - build/notebooks/08_benchmark.ipynb: *plain
       - data/benchmark_growth.csv: *plain
+      - data/papers_times.csv: *plain
       - data/benchmark_baseline.csv: *plain
       - data/benchmark.csv: *plain
+      - data/benchmark_marginals.csv: *plain
       - data/benchmark_gridless.csv: *plain
+      - data/benchmark_trees.csv: *plain
+      - data/benchmark_reading.csv: *plain
       - figures/benchmark.png: *plain
       - figures/benchmark.pdf: *plain
 
@@ -386,7 +455,6 @@ stages:
     cmd: python -m compendium.report.reproduction
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/exhibits
       - compendium/files.py
@@ -430,7 +498,6 @@ stages:
     cmd: python -m compendium.report.site
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/exhibits
       - compendium/files.py

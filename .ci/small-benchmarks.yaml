@@ -1,8 +1,8 @@
 # What .ci/run lays over benchmarks.yaml.
 benchmark:
   cases:
-    - {example: hurricane, side: lower, m: [6], rtol: 1.0e-6, beside: baseline}
-    - {example: hurricane, side: lower, m: [6, 10], rtol: 1.0e-4, beside: release}
+    - {example: hurricane, side: lower, m: [6], rtol: 1.0e-6, baseline: true}
+    - {example: hurricane, side: lower, m: [6, 10], rtol: 1.0e-4}
     - {example: hurricane, side: upper, m: [6, 10], rtol: 1.0e-4}
     - {example: clayton, n: 4, m: [5], rtol: 1.0e-4}
 gridless:

@@ -1,25 +1,47 @@
 """The tables and the figure of the benchmark, from the runs in data/runs/."""
 
+from itertools import pairwise
+from math import floor, log10
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from compendium.exhibits.outputs import panels
+from compendium.exhibits.outputs import outwards, panels
 
 CASE = ["example", "n", "m", "side", "rtol"]
 MEASURES = {"seconds": "time (s)", "peak_mb": "peak memory (MB)"}
+# Quoted from Section 5.2 of the paper, by n and m: the seconds for the lower bound.
+PAPERS_SECONDS = {(3, 50): 550, (3, 100): 7554, (2, 1000): 808}
+PAPERS_LARGEST = 3, 150
 
 
-def speed_ups(runs: pd.DataFrame, method: str) -> pd.DataFrame:
-    """Compare each run of another method with ours. One that was stopped counts as "more than"."""
-    ours, theirs = (runs[runs.method == name] for name in ("certified", method))
+def papers_times(runs: pd.DataFrame, headline: pd.DataFrame) -> pd.DataFrame:
+    """Set our most precise run of each size that Section 5.2 mentions beside what it says."""
+    ours = pd.concat([runs[runs.method == "certified"], headline.assign(example="hurricane", n=3)])
+    ours = ours[(ours.side == "lower") & ((ours.example == "hurricane") | (ours.n == 2))]
+    quoted = {size: f"{seconds:,} s" for size, seconds in PAPERS_SECONDS.items()}
+    quoted[PAPERS_LARGEST] = "the limit of its machine"
+    rows = []
+    for n, m in sorted(quoted, key=lambda size: (-size[0], size[1])):
+        for run in ours[(ours.n == n) & (ours.m == m)].nsmallest(1, "rtol").itertuples():
+            seconds = f"{run.seconds:.{0 if run.seconds >= 10 else 1}f}"
+            proved = f"{run.rtol:g}" if run.certified else f"only {run.gap:.1e}"
+            rows.append((f"n = {n}, m = {m:,}", quoted[n, m], seconds, proved))
+    columns = ["case", "paper (quoted)", "ours, seconds", "proved to"]
+    return pd.DataFrame(rows, columns=columns).set_index("case")
+
+
+def speed_ups(runs: pd.DataFrame) -> pd.DataFrame:
+    """Compare each run of the baseline with ours. One that was stopped counts as "more than"."""
+    ours, theirs = (runs[runs.method == name] for name in ("certified", "baseline"))
     rows = []
     for run in ours.merge(theirs, on=CASE, suffixes=("", "_other")).itertuples():
-        more = "more than " if run.stopped_other is True else ""
+        more = "more than " if run.stopped_other else ""
         seconds = run.limit_other if more else run.seconds_other
         figures = f"{run.seconds:.1f}", f"{more}{seconds:.1f}", f"{more}{seconds / run.seconds:.1f}"
         rows.append((run.m, f"{run.rtol:g}", *figures))
-    columns = ["m", "rtol", "certified search (s)", f"{method} (s)", "times as fast"]
+    columns = ["m", "rtol", "certified search (s)", "baseline (s)", "times as fast"]
     return pd.DataFrame(rows, columns=columns).set_index("m")
 
 
@@ -32,9 +54,10 @@ def hurricane_series(runs: pd.DataFrame, side: str) -> pd.DataFrame:
     return chosen[chosen.rtol == rtol].assign(cells=chosen.m**3).sort_values("m")
 
 
-def growth(series: pd.DataFrame) -> float:
-    """Return the power of the number of cells that best fits the times."""
-    return float(np.polyfit(np.log(series.cells), np.log(series.seconds), 1)[0])
+def growth(series: pd.DataFrame) -> pd.Series:
+    """Return the power of the number of cells by which the time grows, from each m to the next."""
+    powers = np.diff(np.log(series.seconds)) / np.diff(np.log(series.cells))
+    return pd.Series(powers, [f"m = {a} to {b}" for a, b in pairwise(series.m)])
 
 
 def readable(runs: pd.DataFrame) -> pd.DataFrame:
@@ -49,11 +72,38 @@ def readable(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
-def costs(runs: pd.DataFrame) -> pd.DataFrame:
-    """Round a table of runs for reading. The bounds themselves must not be rounded, so they go."""
-    kept = runs.drop(columns=runs.filter(regex="^(value|t|bracket.*)$").columns)
-    floats = kept.select_dtypes("float").map(lambda x: f"{float(f'{x:.3g}'):g}", na_action="ignore")
-    return kept.assign(**floats.astype(object)).fillna("")
+def brackets(runs: pd.DataFrame) -> pd.DataFrame:
+    """Show what each call of `assess` proved, and what it cost."""
+    names = [
+        run.example
+        + (f", {run.rows:,.0f} rows" if run.rows > 0 else "")
+        + (f", rtol {run.rtol:g}" if run.rtol > 0 else "")
+        for run in runs.reindex(columns=["example", "rows", "rtol"]).itertuples()
+    ]
+    shown = {"example": names, "lines": runs.n}
+    for side in ("lower", "upper"):
+        ends = runs[[f"bracket_{side}_low", f"bracket_{side}_high"]].to_numpy()
+        shown[f"{side} bound"] = [_five_digits(low, high) for low, high in ends]
+        shown[f"{side} width"] = runs[f"{side}_gap"].map("{:.1e}".format)
+    shown |= {"seconds": runs.seconds.round(1), "peak MB": runs.peak_mb}
+    return pd.DataFrame(shown).set_index(["example", "lines"])
+
+
+def _five_digits(low: float, high: float) -> str:
+    return outwards((low, high), max(0, 4 - floor(log10(max(abs(low), abs(high), 1)))))
+
+
+def reading_times(runs: pd.DataFrame) -> pd.DataFrame:
+    """Round the times of the reader of tables."""
+    ratios = runs.ratio.map("{:.1f}".format).where(~runs.refused, "refused")
+    shown = {
+        "rows": runs.rows.map("{:,}".format),
+        "file MB": runs.file_mb.round(1),
+        "seconds": runs.seconds.round(2),
+        "times as long as pandas": ratios,
+        "peak MB": runs.peak_mb,
+    }
+    return pd.DataFrame(shown)
 
 
 def scaling(runs: pd.DataFrame) -> Figure:
@@ -69,7 +119,10 @@ def scaling(runs: pd.DataFrame) -> Figure:
         top = axes.secondary_xaxis("top", xlabel="atoms per risk, $m$")
         top.set_xticks(sizes**3, list(map(str, sizes)))
         top.set_xticks([], minor=True)
+    quoted = {m**3: seconds for (n, m), seconds in PAPERS_SECONDS.items() if n == 3}
+    label = "the paper's lower bound (quoted)"
+    row[0].plot(list(quoted), list(quoted.values()), "o--", mfc="white", label=label)
     row[1].set_yscale("linear")
     row[1].set_ylim(bottom=0)
-    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure

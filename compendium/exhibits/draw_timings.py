@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from compendium.exhibits.outputs import panels
-from compendium.exhibits.timing_tables import OURS
+from compendium.exhibits.outputs import GREY, panels
+from compendium.exhibits.timing_tables import OURS, QUOTED, ratio
 from compendium.runs.stopwatch import DONE
 
 
@@ -22,10 +22,70 @@ def patterns(matrices: dict[str, np.ndarray]) -> Figure:
     return figure
 
 
+def growth(runs: pd.DataFrame) -> Figure:
+    """Draw each method's mean time against m: ours in full lines, and the paper's dashed."""
+    figure, row = panels(runs.n.nunique(), height=3.3)
+    colours = {method: f"C{number}" for number, method in enumerate(runs.method.unique())}
+    finished = runs.groupby(["source", "method", "n", "m"]).filter(_is_finished)
+    lines = {}
+    for axes, (n, rows) in zip(row, finished.groupby("n"), strict=True):
+        for (source, method), series in rows.groupby(["source", "method"]):
+            means, label = series.groupby("m").seconds.mean(), f"{method}: {source}"
+            style = {"ls": "--", "mfc": "white"} if source == QUOTED else {}
+            (lines[label],) = axes.loglog(means, marker="o", color=colours[method], **style)
+        sizes = [m for m in (3, 6, 12, 20, 30, 60) if m <= rows.m.max()]
+        axes.set(title=f"{n} risks", xlabel="atoms per risk, $m$", ylabel="time (s)")
+        axes.set_xticks(sizes, list(map(str, sizes)))
+        axes.set_xticks([], minor=True)
+    figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def _is_finished(cell: pd.DataFrame) -> bool:
+    return bool((cell.status == DONE).all())
+
+
+def against_paper(runs: pd.DataFrame) -> Figure:
+    """Draw a point for each cell that both tables have: our time against the paper's."""
+    keys = ["scheme", "way", "n", "m", "source"]
+    means = runs.groupby(keys).filter(_is_finished).groupby(keys).seconds.mean().unstack()
+    both = means[[QUOTED, OURS]].dropna()
+    figure, row = panels(2, height=3.2)
+    for axes, (scheme, cells) in zip(row, both.groupby("scheme"), strict=True):
+        for (way, points), marker in zip(cells.groupby("way"), "o^sDv", strict=False):
+            axes.loglog(points[QUOTED], points[OURS], marker, label=way)
+        ends = np.array([cells[QUOTED].min(), cells[QUOTED].max()])
+        axes.plot(ends, ends / 10, color=GREY, linewidth=0.6, label="a tenth of the paper's time")
+        axes.set(title=f"{scheme.capitalize()} scheme", ylabel="our time (s)")
+        axes.set_xlabel("the paper's time (s), quoted")
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def effects(tables: dict[str, pd.DataFrame]) -> Figure:
+    """Draw how the time changes with each named column, relative to that column's first value."""
+    figure, row = panels(len(tables))
+    curves = [
+        (OURS, "seconds", "our time", "C0o-"),
+        (OURS, "lp_count", "our number of LPs", "C2s:"),
+        (QUOTED, "seconds", "the paper's time (quoted)", "C1o--"),
+    ]
+    for axes, (column, runs) in zip(row, tables.items(), strict=True):
+        first, *others = values = runs[column].unique().tolist()
+        for source, measure, label, style in curves:
+            chosen = runs[runs.source == source]
+            ratios = [ratio(chosen, column, value, first, measure).mean for value in others]
+            axes.plot(list(map(str, values)), [1, *ratios], style, label=label)
+        axes.axhline(1, color=GREY, linewidth=0.6)
+        axes.set(xlabel=rf"$\{column}$".replace("eps", "vareps"), ylabel=f"ratio to {first}")
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
 def build_and_solve(runs: pd.DataFrame) -> Figure:
     """Split the epigraph scheme's time, on the largest grid that every route finished."""
     runs = runs[(runs.scheme == "epigraph") & (runs.source == OURS)]
-    finished = runs.groupby(["n", "m"]).filter(lambda grid: (grid.status == DONE).all())
+    finished = runs.groupby(["n", "m"]).filter(_is_finished)
     n, m = max(zip(finished.n, finished.m, strict=True), key=lambda size: size[1] ** size[0])
     chosen = finished[(finished.n == n) & (finished.m == m)]
     means = chosen.groupby("way", sort=False)[["build_seconds", "seconds"]].mean()

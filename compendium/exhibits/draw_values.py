@@ -1,5 +1,6 @@
 """Figures of value functions. Every curve is computed, by one LP per point."""
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -78,12 +79,38 @@ def tangents(problem: Problem, alpha: float) -> Figure:
     return figure
 
 
-def both_sides(problem: Problem, alpha: float, span: Span) -> Figure:
-    """Draw the upper value function above the lower one."""
-    figure, (axes,) = panels()
-    _curve(axes, problem, alpha, span, "upper", "C1--")
-    _curve(axes, problem, alpha, span, "lower", "C0-")
-    axes.legend()
+def proved_floors(
+    problem: Problem,
+    alpha: float,
+    span: Span,
+    stages: list[tuple[list[float], Callable[[float], float]]],
+) -> Figure:
+    """Draw val, and at each stage of a search its knots and the floor that they prove."""
+    figure, row = panels(len(stages), height=2.9)
+    t = np.union1d(np.linspace(*span, 241), problem.totals.clip(*span))
+    values = value_function(problem, alpha, t)
+    margin = np.ptp(values)
+    for axes, (knots, proved) in zip(row, stages, strict=True):
+        at_knots = value_function(problem, alpha, knots)
+        axes.plot(t, values, "C0", linewidth=3, alpha=0.45, label="val")
+        axes.plot(t, [proved(point) for point in t], "C1", lw=1, label="proved floor")
+        axes.plot(knots, at_knots, "ks", label="LP solved")
+        axes.axhline(at_knots.min(), color=GREY, ls=":", lw=0.8, label="best value so far")
+        axes.set(title=f"After {len(knots)} LPs", xlabel="threshold $t$", xlim=span)
+        axes.set_ylim(values.min() - 0.5 * margin, values.max() + 0.1 * margin)
+    row[0].set_ylabel("units of loss")
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
+
+
+def both_sides(cases: dict[str, tuple[Problem, float, Span]]) -> Figure:
+    """Draw the upper value function above the lower one, for each titled (problem, alpha, span)."""
+    figure, row = panels(len(cases))
+    for axes, (title, case) in zip(row, cases.items(), strict=True):
+        _curve(axes, *case, "upper", "C1--")
+        _curve(axes, *case, "lower", "C0-")
+        axes.set_title(title)
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
 

@@ -1,14 +1,6 @@
 """Time the certified search, beside the paper's sparse epigraph scheme on HiGHS."""
 
-import io
-import json
-import subprocess
-import sys
-import tarfile
 import time
-from contextlib import suppress
-from functools import cache
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -17,10 +9,12 @@ from scipy import stats
 
 import cvarlib
 from compendium.examples import hurricane, lognormal
-from compendium.files import ROOT, RUNS, parameters, write, write_csv
-from compendium.runs.machine import BOUNDS, describe, fresh_processes, hardware
+from compendium.files import RUNS, parameters, write, write_csv
+from compendium.runs.machine import fresh_processes, hardware
+from compendium.runs.solves import BOUNDS, describe
 from compendium.runs.sweep import Row, journal_of, sweep
 from cvarlib import Marginal, Problem
+from cvarlib.lp.automatic import load_engine
 from cvarlib.paper import Route
 
 # HiGHS at its fastest on these LPs. Its other interior-point code and its simplex are slower.
@@ -42,20 +36,11 @@ def measure(
     options: dict[str, Any] = {"time_limit": limit}
     if method == "baseline":
         options |= {"method": "epigraph", "solver": BASELINE}
-    if method == "release":
-        return _measure_release(example, n, m, side, rtol)
-    _load_engine()
     started = time.monotonic()
     problem, alpha = _case(example, n, m)
     bound = BOUNDS[side](problem, alpha, rtol, **options)
     is_stopped = limit is not None and bound.seconds >= limit
     return describe(bound, time.monotonic() - started) | {"stopped": is_stopped}
-
-
-def _load_engine() -> None:
-    """Keep the loading of the compiled loops out of the time, as that of other libraries is."""
-    for example in ("hurricane", "two bands"):
-        cvarlib.lower_bound(*_case(example, 3, 5), rtol=0.1, solver="interior", progress=False)
 
 
 def _case(example: str, n: int, m: int) -> tuple[Problem, float]:
@@ -74,36 +59,12 @@ def _case(example: str, n: int, m: int) -> tuple[Problem, float]:
     return lognormal(n, m, example), 0.95
 
 
-@cache
-def _release() -> bytes | None:
-    """Return the code of the earlier release as a tar archive, or None if git does not have it."""
-    commit = parameters("benchmarks.yaml")["benchmark"]["release"]
-    with suppress(OSError, subprocess.CalledProcessError):
-        command = ["git", "archive", commit, "cvarlib", "compendium"]
-        return subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-    return None
-
-
-def _measure_release(*case: Any) -> Row:
-    """Run the release's own `measure`, in a folder and a process of its own."""
-    script = (
-        "import json, sys; from compendium.runs.benchmark import measure;"
-        "print(json.dumps(measure(*json.loads(sys.argv[1]), 'certified', None)))"
-    )
-    with TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(_release() or b"")) as tar:
-        tar.extractall(folder, filter="data")
-        command = [sys.executable, "-c", script, json.dumps(case)]
-        return json.loads(subprocess.check_output(command, cwd=folder))
-
-
 def cells(settings: dict[str, Any]) -> list[Row]:
     listed = []
     for case in settings["cases"]:
         methods = {"certified": case.get("limit")}
-        if case.get("beside") == "baseline":
+        if case.get("baseline"):
             methods["baseline"] = settings["baseline_limit"]
-        if case.get("beside") == "release" and _release():
-            methods["release"] = None
         listed += [
             {"example": case["example"], "n": case.get("n", 3), "m": m, "side": side}
             | {"rtol": case["rtol"], "method": method, "limit": limit}
@@ -115,7 +76,7 @@ def cells(settings: dict[str, Any]) -> list[Row]:
 
 
 def main() -> None:
-    with journal_of("benchmark") as journal, fresh_processes() as executor:
+    with journal_of("benchmark") as journal, fresh_processes(load_engine) as executor:
         rows = sweep(measure, cells(parameters("benchmarks.yaml")["benchmark"]), executor, journal)
         write_csv(RUNS / "benchmark.csv", pd.DataFrame(rows), digits=None)
         write(RUNS / "benchmark.machine.txt", hardware() + "\n")

@@ -5,24 +5,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import stats
 
 import cvarlib
-from compendium.files import RUNS, parameters, write_csv
+from compendium.files import ROOT, RUNS, parameters, write_csv
 from compendium.runs.machine import fresh_processes, peak_mb
 from compendium.runs.simulation import simulate_tree
 from compendium.runs.sweep import Row, journal_of, sweep
 
-THETA = 1.4
-REPEATS = 10
+THETA = 1.4  # of the Gumbel ceiling
+REPEATS = 10  # simulations, from whose spread the standard error is estimated
 
 
 def _named(risks: list[Any]) -> dict[str, Any]:
     return {f"Line {number}": risk for number, risk in enumerate(risks, 1)}
 
 
-def _lognormals(n: int, highest: float = 0.8) -> dict[str, Any]:
-    return _named([stats.lognorm(sigma) for sigma in np.linspace(0.4, highest, n)])
+def _lognormals(n: int, least: float = 0.4, greatest: float = 0.8) -> dict[str, Any]:
+    return _named([stats.lognorm(sigma) for sigma in np.linspace(least, greatest, n)])
+
+
+def _correlations(n: int) -> NDArray[np.float64]:
+    """A made-up matrix of five sectors, with 0.5 within a sector and 0.25 between two."""
+    sector = np.arange(n) % 5
+    return np.where(np.eye(n), 1, np.where(sector == sector[:, None], 0.5, 0.25))
 
 
 def _table(n: int, rows: int) -> pd.DataFrame:
@@ -31,6 +38,11 @@ def _table(n: int, rows: int) -> pd.DataFrame:
     scores = 0.5 * rng.normal(size=(rows, 1)) + 0.75**0.5 * rng.normal(size=(rows, n))
     losses = np.round(100 * np.exp(np.linspace(0.3, 0.9, n) * scores), 2)
     return pd.DataFrame(losses, columns=[f"Line {number + 1}" for number in range(n)], copy=False)
+
+
+def example_losses() -> pd.DataFrame:
+    """The losses of the README's first command."""
+    return pd.read_csv(ROOT / "examples" / "losses.csv").drop(columns=["Date", "Total"])
 
 
 def _balanced(names: list[str]) -> Any:
@@ -56,8 +68,15 @@ def _case(example: str, n: int, rows: int) -> tuple[Any, float, dict[str, Any]]:
             return _lognormals(n), 0.99, between
         case "above independence":
             return _lognormals(n), 0.99, {"lower": "independence"}
+        case "above a Gaussian copula":
+            return _lognormals(n, 0.5, 1.5), 0.99, {"lower": cvarlib.gaussian(0.25)}
+        case "around a matrix":
+            lower, upper = (cvarlib.gaussian(_correlations(n), shift=x) for x in (-0.1, 0.1))
+            return _lognormals(n), 0.99, {"lower": lower, "upper": upper}
+        case "example losses":
+            return example_losses(), 0.95, {"lower": "independence"}
         case "balanced tree" | "chain":
-            names = list(risks := _lognormals(n, 1.4))
+            names = list(risks := _lognormals(n, greatest=1.4))
             tree = {"join": names} if example == "chain" else _balanced(names)
             return risks, 0.99, between | {"tree": tree}
     raise ValueError(f"there is no example {example!r}")
@@ -68,16 +87,14 @@ def measure(
     n: int,
     rows: int = 0,
     rtol: float | None = None,
-    time_limit: float | None = None,
     simulate: int = 0,
 ) -> Row:
     """Time the whole call, with its references and tables, and then verify both bounds."""
     risks, alpha, options = _case(example, n, rows)
     assess, started = cvarlib.assess, time.monotonic()
-    [level] = assess(
-        risks, alpha, rtol=rtol, time_limit=time_limit, progress=False, **options
-    ).levels
+    [level] = assess(risks, alpha, rtol=rtol, progress=False, **options).levels
     row: Row = {"seconds": round(time.monotonic() - started, 2), "peak_mb": peak_mb()}
+    row["assumed"] = "a tree" if "tree" in options else "cdf bounds" if options else "nothing"
     for bound in (level.lower, level.upper):
         bound.verify()
         row[f"{bound.side}_gap"] = bound.gap

@@ -1,12 +1,11 @@
-"""Solve the example of Section 5.2: on the paper's grid, on coarser ones, and with no grid."""
+"""Solve the example of Section 5.2: on the paper's grid, and on coarser ones."""
 
 import time
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,14 +13,15 @@ import pandas as pd
 import cvarlib
 from compendium.examples import hurricane, hurricane_risks
 from compendium.files import RUNS, parameters, write, write_csv
-from compendium.runs.machine import BOUNDS, describe, fresh_processes, hardware, peak_mb
+from compendium.runs.machine import fresh_processes, hardware
+from compendium.runs.solves import BOUNDS, describe
 from compendium.runs.sweep import Row, journal_of, sweep
+from cvarlib.lp.automatic import load_engine
 from cvarlib.proofs.result import evaluate
 from cvarlib_portfolio.results.storage import Saved, save
 
-# The saved laws and certificates: of the lower bound on the grid, and of both true bounds.
-ON_GRID, TRUE = "hurricane_lower.npz", "hurricane_true.npz"
-ASSUMPTION: dict[str, Any] = {"lower": "independence", "upper": cvarlib.groups([0], [1, 2])}
+# The law and the certificate of the lower bound on the finest grid.
+SAVED = RUNS / "hurricane_lower.npz"
 
 
 class Solution(NamedTuple):
@@ -84,25 +84,10 @@ def solve(
         {"m": size, "rule": rule, "side": side, "alpha": alpha, "rtol": precision}
         for (rule, size, precision), side in product(grids, BOUNDS)
     ]
-    cells[0]["path"] = str(journal / ON_GRID) if journal else None
+    cells[0]["path"] = str(journal / SAVED.name) if journal else None
     rows = sweep(solve_one, cells, executor, journal)
     densities = pd.concat({row["side"]: pd.DataFrame(row["density"]) for row in rows[:2]})
     return Solution(pd.DataFrame(rows).drop(columns=["density", "path"]), densities.droplevel(1))
-
-
-def solve_true(path: Path, alpha: float, rtol: float, time_limit: float) -> Row:
-    """Bracket both bounds for the Pareto risks themselves. The time is that of the whole call."""
-    started = time.monotonic()
-    result = cvarlib.assess(
-        hurricane_risks(), alpha, rtol=rtol, time_limit=time_limit, progress=False, **ASSUMPTION
-    )
-    row: Row = {"seconds": round(time.monotonic() - started, 3), "peak_mb": peak_mb()}
-    result.save(path)
-    for side in BOUNDS:
-        bound = getattr(result.levels[0], side)
-        row[f"{side}_from"], row[f"{side}_to"] = bound.bracket
-        row[f"{side}_seconds"] = round(bound.seconds, 3)
-    return row
 
 
 def stored_or_solved(m: int | None, alpha: float | None) -> Solution:
@@ -116,18 +101,14 @@ def stored_or_solved(m: int | None, alpha: float | None) -> Solution:
 
 
 def main() -> None:
-    settings = parameters()
-    true_case = {"alpha": settings["hurricane"]["alpha"]} | settings["true_hurricane"]
-    with journal_of("hurricane") as journal, fresh_processes() as executor:
+    settings = parameters()["hurricane"]
+    with journal_of("hurricane") as journal, fresh_processes(load_engine) as executor:
         journal.mkdir(parents=True, exist_ok=True)
-        bounds, densities = solve(**settings["hurricane"], executor=executor, journal=journal)
-        true = sweep(partial(solve_true, journal / TRUE), [true_case], executor, journal)
+        bounds, densities = solve(**settings, executor=executor, journal=journal)
         write_csv(RUNS / "hurricane.csv", bounds, digits=None)
-        write_csv(RUNS / "hurricane_true.csv", pd.DataFrame(true), digits=None)
         write_csv(RUNS / "hurricane_laws.csv", densities.reset_index(names="side"))
         write(RUNS / "hurricane.machine.txt", hardware() + "\n")
-        for name in (ON_GRID, TRUE):
-            write(RUNS / name, (journal / name).read_bytes())
+        write(SAVED, (journal / SAVED.name).read_bytes())
 
 
 if __name__ == "__main__":

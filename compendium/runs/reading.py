@@ -1,7 +1,5 @@
 """Time the reading of large tables, beside pandas on the same files."""
 
-import resource
-import sys
 import time
 import zipfile
 from collections.abc import Callable
@@ -14,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from compendium.files import RUNS, parameters, write_csv
-from compendium.runs.machine import fresh_processes
+from compendium.runs.machine import fresh_processes, peak_mb
 from cvarlib_portfolio.tables.losses import read_losses
 
 OPTIONS: dict[str, Any] = {"events": {"period": "Date", "risk": "Peril", "loss": "Cost"}}
@@ -53,9 +51,13 @@ def write_case(case: str, rows: int, path: Path) -> None:
     elif case == "oversized_workbook":
         write_oversized_workbook(rows, path)
     else:
-        for start in range(0, rows, BLOCK_ROWS):
-            block = made_up(case, min(BLOCK_ROWS, rows - start), start)
-            block.to_csv(path, index=False, mode="a", header=not start)
+        # Far faster than pandas at writing. Imported here, so as not to count in a reader's memory.
+        import polars
+
+        with path.open("wb") as file:
+            for start in range(0, rows, BLOCK_ROWS):
+                block = polars.from_pandas(made_up(case, min(BLOCK_ROWS, rows - start), start))
+                block.write_csv(file, include_header=not start, datetime_format="%Y-%m-%d")
 
 
 def write_oversized_workbook(rows: int, path: Path) -> None:
@@ -87,8 +89,7 @@ def measure(read: Callable[[], object], repeats: int) -> tuple[float, int, bool]
             if not (is_refused := "limit" in str(error)):
                 raise
         times.append(time.process_time() - started)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return min(times), round(peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)), is_refused
+    return min(times), peak_mb(), is_refused
 
 
 def compare(case: str, rows: int) -> dict[str, Any]:

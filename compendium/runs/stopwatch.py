@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 import cvarlib
 from compendium.examples import random_instance
-from compendium.runs.machine import BOUNDS
+from compendium.runs.solves import BOUNDS
 from compendium.runs.sweep import Row
 from cvarlib.core.constraints import Constraints
+from cvarlib.lp.automatic import load_engine
 from cvarlib.lp.engine import Engine
 from cvarlib.paper import Epigraph, Route
 
@@ -37,6 +40,14 @@ def timed_instance(n: int, m: int, seed: int) -> cvarlib.Problem:
     return cvarlib.Problem(risks, lower=cvarlib.independence, upper=cvarlib.clayton(1.0))
 
 
+def parse_route(route: str) -> Route:
+    """Read a solver, an interface and a form. "barrier" is the interior-point method of HiGHS."""
+    solver, interface, form = route.split()
+    if solver == "barrier":
+        return Route("highs", interface, form, highs_options={"solver": "ipx"})
+    return Route(solver, interface, form)
+
+
 def time_one(
     scheme: str,
     route: str,
@@ -48,18 +59,21 @@ def time_one(
     seed: int,
     limit: float,
 ) -> Row:
-    """Solve one instance. `route` is "auto", or a `Route` as in "highs direct sparse"."""
+    """Solve one instance on one thread. `route` is "auto", or as `parse_route` reads it."""
     _warm_up()
     options: dict[str, Any] = {"time_limit": limit, "progress": False}
     timed = None
-    if route != "auto":
-        solver, interface, form = route.split()
-        timed = TimedRoute(Route(solver, interface, form))
-        options["method"] = Epigraph(epsilon=epsilon) if scheme == "epigraph" else scheme
+    if route == "auto":
+        load_engine()
+    else:
+        timed = TimedRoute(parse_route(route))
+        # The paper's text and its authors' script both halve the interval.
+        options["method"] = Epigraph("midpoint", epsilon) if scheme == "epigraph" else scheme
         options["solver"] = timed.route if scheme == "embedding" else timed
     problem = timed_instance(n, m, seed)
     try:
-        bound = BOUNDS[side](problem, alpha, max(epsilon, 1e-7), **options)
+        with threadpool_limits(1):
+            bound = BOUNDS[side](problem, alpha, max(epsilon, 1e-7), **options)
     except (cvarlib.SolverError, ValueError) as error:
         if "licence" not in str(error) and "memory" not in str(error):
             raise

@@ -70,6 +70,6 @@ def _entry_name(cell: Row) -> str:
 
 @cache
 def _code_digest() -> bytes:
-    patterns = "cvarlib/**/*.py", "compendium/runs/*.py", "compendium/examples.py"
+    patterns = "cvarlib*/**/*.py", "compendium/runs/*.py", "compendium/examples.py"
     sources = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
     return sha256(b"".join(path.read_bytes() for path in sources)).digest()

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 import cvarlib
 from compendium.examples import hurricane, hurricane_risks
 from compendium.files import ROOT, RUNS, write
-from compendium.runs.hurricane import ASSUMPTION, ON_GRID, TRUE
-from cvarlib_portfolio.dependence.stated import Dependence
+from compendium.runs.hurricane import SAVED as ON_GRID
+from compendium.runs.true_hurricane import ASSUMPTION
+from compendium.runs.true_hurricane import SAVED as TRUE
+from cvarlib_portfolio.dependence.stated import read_assumption
 from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.risks.cells import Risk
 
@@ -32,9 +34,9 @@ def check_true(saved: cvarlib.Bound, side: str, stated: pd.Series) -> None:
     if not isinstance(saved, TrueBound):
         raise cvarlib.CertificateError("the saved result is for a grid, and not for the risks")
     found, risks = saved.setting, hurricane_risks()
-    meant = Dependence(tuple(risks), ASSUMPTION, None, None).assumption(None, [])
+    meant = read_assumption(tuple(risks), ASSUMPTION)
     _require((saved.side, saved.alpha) == (side, stated.alpha), "side or level")
-    _require(set(found.assumption.edges) == set(meant.edges) and not found.joins, "assumption")
+    _require(found.assumption.is_same(meant) and not found.joins, "assumption")
     _require(len(found.risks) == len(risks), "risks")
     _require(all(map(_is_table_of, found.risks, risks.values())), "risks")
     _require(_same(saved.bracket, stated[[f"{side}_from", f"{side}_to"]].tolist()), "bracket")
@@ -63,7 +65,7 @@ def _require(holds: bool, what: str) -> None:
 
 
 def main() -> None:
-    on_grid, true = cvarlib.load(RUNS / ON_GRID), cvarlib.load(RUNS / TRUE)
+    on_grid, true = cvarlib.load(ON_GRID), cvarlib.load(TRUE)
     check_on_grid(on_grid.bounds[0], pd.read_csv(RUNS / "hurricane.csv").iloc[0])
     for bound, side in zip(true.bounds, ("lower", "upper"), strict=True):
         check_true(bound, side, pd.read_csv(RUNS / "hurricane_true.csv").iloc[0])

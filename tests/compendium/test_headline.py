@@ -8,7 +8,8 @@ import cvarlib
 from compendium.examples import hurricane, hurricane_risks
 from compendium.files import RUNS
 from compendium.runs import verify
-from compendium.runs.hurricane import ASSUMPTION, lighter
+from compendium.runs.hurricane import lighter
+from compendium.runs.true_hurricane import ASSUMPTION
 
 COARSE = hurricane(4)
 

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from math import inf
 from pathlib import Path
 
 import pandas as pd
@@ -15,19 +16,25 @@ import pytest
 from omegaconf import OmegaConf
 
 from compendium.examples import random_instance
-from compendium.files import ROOT
+from compendium.files import ROOT, parameters
 from compendium.runs import stopwatch, sweep, timings
 from cvarlib import cvar
+from cvarlib.paper import Epigraph
 
 TABLE = {
     "side": "lower",
     "schemes": ["naive", "epigraph"],
     "routes": ["highs direct sparse"],
     "gurobi_routes": ["gurobi direct verbatim"],
-    "certified": True,
+    "also": {"certified": "auto"},
     "settings": [{"alpha": 0.9, "epsilon": 1e-9}],
     "grid": [{"n": 2, "m": [3, 4]}, {"n": 3, "m": [3]}],
 }
+
+
+def time_table(table, instances, limit, budget=inf, **switches):
+    cells = timings.cells_of(table, **switches)
+    return timings.time_tables({"only": cells}, instances, limit, budget)["only"]
 
 
 def test_an_interrupted_sweep_keeps_its_finished_cells(tmp_path):
@@ -75,11 +82,12 @@ def test_the_documented_dask_commands_give_the_serial_values(tmp_path):
     for name in [".dvc/config", ".dvcignore", *(path.name for path in ROOT.glob("*.yaml"))]:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / name)
-    tiny = {f"table_5_{k}": {"grid": [{"n": 2, "m": [3]}]} for k in range(1, 5)}
-    tiny |= {"table_5_2": TABLE, "timings": {"instances": 2, "limit": 900, "budget": 9000}}
-    OmegaConf.save(
-        OmegaConf.merge(OmegaConf.load(ROOT / "params.yaml"), tiny), tmp_path / "params.yaml"
-    )
+    table = TABLE | {"also": {}}
+    effort = {"instances": 2, "limit": 900, "budget": 9000, "tables": {"table_5_2": table}}
+    settings = parameters()["timings"] | effort
+    for number in (1, 3, 4):
+        settings["tables"][f"table_5_{number}"] = table
+    OmegaConf.save({"timings": settings}, tmp_path / "params.yaml")
 
     manual = (ROOT / "docs" / "pipeline.md").read_text()
     (commands,) = re.findall(r"```\n(dask scheduler.*?)```", manual, re.DOTALL)
@@ -95,8 +103,8 @@ def test_the_documented_dask_commands_give_the_serial_values(tmp_path):
         finally:
             os.killpg(shell.pid, signal.SIGKILL)
 
-    runs, serial = tmp_path / "data" / "runs", timings.time_table(TABLE, instances=2, limit=900)
-    assert (runs / "table_5_2.machine.txt").read_text().endswith("ran on a Dask cluster\n")
+    runs, serial = tmp_path / "data" / "runs", time_table(table, instances=2, limit=900)
+    assert (runs / "timings.machine.txt").read_text().endswith("ran on a Dask cluster\n")
     assert pd.read_csv(runs / "table_5_2.csv").value.tolist() == pytest.approx(
         serial.value.tolist()
     )
@@ -105,8 +113,42 @@ def test_the_documented_dask_commands_give_the_serial_values(tmp_path):
 def test_a_slow_cell_gets_the_instances_that_fit_its_budget(monkeypatch):
     monkeypatch.setattr(timings, "time_one", lambda m, **_: {"status": "done", "seconds": m})
     table = TABLE | {"schemes": [], "grid": [{"n": 2, "m": [1, 4, 7, 25]}]}
-    rows = timings.time_table(table, instances=5, limit=30, budget=20)
+    rows = time_table(table, instances=5, limit=30, budget=20)
     assert rows.groupby("m").seed.nunique().tolist() == [5, 5, 2, 1]
+
+
+def test_cells_that_are_compared_run_together_and_shared_ones_once(monkeypatch):
+    calls = []
+
+    def record(m, seed, limit, **cell):
+        calls.append((m, seed, tuple(cell.values())))
+        return {"status": "done", "seconds": len(calls)}
+
+    monkeypatch.setattr(timings, "time_one", record)
+    upper = TABLE | {"side": "upper"}
+    tables = {"lower": TABLE, "upper": upper, "again": TABLE}
+    timed = timings.time_tables({k: timings.cells_of(x) for k, x in tables.items()}, 3, 30)
+    assert timed["lower"].equals(timed["again"])
+    assert len(set(calls)) == len(calls) == 2 * len(timed["lower"])
+    rounds = [call[:2] for call in calls]
+    assert rounds == sorted(rounds)
+    first, second = ([cell for *at, cell in calls if at == [3, seed]] for seed in (0, 1))
+    assert first != second and sorted(first) == sorted(second)
+
+
+def test_the_timed_epigraph_scheme_halves():
+    row = stopwatch.time_one("epigraph", "highs direct sparse", "lower", 0.9, 1e-7, 2, 6, 0, 900)
+    problem = stopwatch.timed_instance(2, 6, 0)
+    halving, tangents = (
+        Epigraph(step, 1e-7).trace(problem, 0.9) for step in ("midpoint", "tangent")
+    )
+    assert row["lp_count"] == len(halving) != len(tangents)
+
+
+def test_the_largest_grids_are_left_to_a_run_at_the_papers_size():
+    table = TABLE | {"grid": [{"n": 2, "m": [3], "at_paper_size": [40]}]}
+    assert {cell.m for cell in timings.cells_of(table)} == {3}
+    assert {cell.m for cell in timings.cells_of(table, paper_size=True)} == {3, 40}
 
 
 def test_the_ceiling_of_the_timed_instances_binds():
@@ -117,12 +159,14 @@ def test_the_ceiling_of_the_timed_instances_binds():
 
 
 def test_every_timed_method_finds_the_closed_form_for_two_risks():
-    rows = timings.time_table(TABLE | {"grid": [{"n": 2, "m": [4]}]}, 1, 900, gurobi=True)
+    routes = ["highs direct sparse", "barrier direct verbatim"]
+    table = TABLE | {"routes": routes, "grid": [{"n": 2, "m": [4]}]}
+    rows = time_table(table, 1, 900, gurobi=True)
     independent = cvar(random_instance(2, 4, 0).totals.ravel(), 0.9)
-    assert rows.value.tolist() == pytest.approx([independent] * 5)
+    assert rows.value.tolist() == pytest.approx([independent] * 7)
     assert rows.route.str.startswith("gurobi").sum() == 2
 
 
 def test_a_series_over_its_limit_says_so_and_goes_no_further():
-    rows = timings.time_table(TABLE | {"grid": [{"n": 3, "m": [3, 4]}]}, instances=5, limit=0)
+    rows = time_table(TABLE | {"grid": [{"n": 3, "m": [3, 4]}]}, instances=5, limit=0)
     assert rows.status.tolist() == [stopwatch.OVER] * 3 + [stopwatch.NOT_RUN] * 3
