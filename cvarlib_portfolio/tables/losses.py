@@ -1,17 +1,15 @@
 """Read a table of losses from a file or a DataFrame."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from inspect import signature
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvarlib.core.checks import finite_array
 from cvarlib.core.grid import Array
+from cvarlib_portfolio.keywords import with_keywords
 from cvarlib_portfolio.tables.cells import from_frame
 from cvarlib_portfolio.tables.formats.files import read_cells
 from cvarlib_portfolio.tables.formats.stacked import first_table
@@ -28,29 +26,7 @@ LIKE_RETURNS = (
 )
 
 
-Keywords = ParamSpec("Keywords")
-Reader = Callable[[Any, Options], pd.DataFrame]
-
-
-def _with_keywords(
-    make: Callable[Keywords, Options],
-) -> Callable[[Reader], Callable[Concatenate[Any, Keywords], pd.DataFrame]]:
-    """Let a reader take the fields of `Options` as its own arguments, and list them in help()."""
-
-    def decorate(read: Reader) -> Any:
-        @wraps(read)
-        def with_keywords(source: Any, *args: Any, **keywords: Any) -> pd.DataFrame:
-            return read(source, make(*args, **keywords))
-
-        own = signature(read)
-        parameters = [own.parameters["source"], *signature(make).parameters.values()]
-        vars(with_keywords)["__signature__"] = own.replace(parameters=parameters)
-        return with_keywords
-
-    return decorate
-
-
-@_with_keywords(Options)
+@with_keywords(Options)
 def read_losses(source: Any, options: Options) -> pd.DataFrame:
     """Return the losses in a file, or in a pandas, polars or Arrow table: one column a risk.
 

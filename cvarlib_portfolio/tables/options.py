@@ -8,12 +8,13 @@ import csv
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from cvarlib.core.checks import check_choice
+from cvarlib_portfolio.keywords import option
 from cvarlib_portfolio.tables import limits
 
 DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ",", None: None}
@@ -26,61 +27,49 @@ CLASHES = {
 NAME = (str, int)  # YAML takes a name such as 2024 for a number
 
 
-def _option(
-    metavar: str, text: str, types: tuple[type, ...] = (str,), default: Any = None, **more: Any
-) -> Any:
-    """Declare an option. `types` are those that YAML may give, and `more` goes to argparse."""
-    flag = {"metavar": metavar, "help": text} if metavar else {"action": "store_true", "help": text}
-    return field(default=default, metadata={"types": types, "flag": flag | more})
-
-
 @dataclass
 class Options:
     """What the user says about a table, checked once."""
 
-    columns: str | Sequence[str] | None = _option(
+    columns: str | Sequence[str] | None = option(
         "A,B,C", "the risks (default: all but text, dates, indices, totals)", (list, str)
     )
     _: KW_ONLY
-    period: str | None = _option("COLUMN", "add up events by this column; dates go by year", NAME)
-    risk: str | None = _option("COLUMN", "the column that names each row's risk", NAME)
-    loss: str | None = _option("COLUMN", "the column of each row's loss", NAME)
-    periods: int | str | range | tuple[int, int] | None = _option(
+    period: str | None = option("COLUMN", "add up events by this column; dates go by year", NAME)
+    risk: str | None = option("COLUMN", "the column that names each row's risk", NAME)
+    loss: str | None = option("COLUMN", "the column of each row's loss", NAME)
+    periods: int | str | range | tuple[int, int] | None = option(
         "N|FIRST-LAST", "all the periods; those not in the table had no loss", (int, str, list)
     )
-    weights: str | None = _option("COLUMN", "the scenarios' probabilities", NAME)
-    rates: str | None = _option("COLUMN", "how often each event occurs in a year, on average", NAME)
-    where: str | Sequence[str] | Mapping[str, Any] | None = _option(
+    weights: str | None = option("COLUMN", "the scenarios' probabilities", NAME)
+    rates: str | None = option("COLUMN", "how often each event occurs in a year, on average", NAME)
+    where: str | Sequence[str] | Mapping[str, Any] | None = option(
         "COLUMN=VALUE",
         "keep only such rows (also != < <= > >=); may be repeated",
         (str, list, dict),
         action="append",
     )
-    transpose: bool = _option("", "the risks are in rows", (bool,), False)
-    pmf: str | None = _option("COLUMN", "the losses; other columns hold their probabilities", NAME)
-    return_periods: str | None = _option(
+    transpose: bool = option("", "the risks are in rows", (bool,), False)
+    pmf: str | None = option("COLUMN", "the losses; other columns hold their probabilities", NAME)
+    return_periods: str | None = option(
         "COLUMN", "the return periods; other columns hold exceedance curves", NAME
     )
-    returns: bool = _option("", "the numbers are returns, so losses are negative", (bool,), False)
-    missing: str = _option(
+    returns: bool = option("", "the numbers are returns, so losses are negative", (bool,), False)
+    missing: str = option(
         "error|drop|zero", "for cells with no number (default error)", default="error"
     )
-    missing_code: float | str | Sequence[float] | None = _option(
+    missing_code: float | str | Sequence[float] | None = option(
         "NUMBER", "such as -999: it stands for no number", (int, float, list), action="append"
     )
-    totals: str | None = _option(
-        "drop|keep", "for rows of totals (default: drop those that add up)"
-    )
-    units: str = _option(
+    totals: str | None = option("drop|keep", "for rows of totals (default: drop those that add up)")
+    units: str = option(
         "check|ignore", "for mixed currencies or scales (default check)", default="check"
     )
-    decimal: str | None = _option("point|comma", "the decimal mark (default: as the cells show)")
-    delimiter: str | None = _option("CHAR", "what separates cells (default: detected)")
-    encoding: str | None = _option("NAME", "such as cp1250 (default: UTF-8, UTF-16 or cp1252)")
-    sheet: str | None = _option(
-        "NAME", "a workbook's sheet (default: the first with numbers)", NAME
-    )
-    header_row: int | None = _option(
+    decimal: str | None = option("point|comma", "the decimal mark (default: as the cells show)")
+    delimiter: str | None = option("CHAR", "what separates cells (default: detected)")
+    encoding: str | None = option("NAME", "such as cp1250 (default: UTF-8, UTF-16 or cp1252)")
+    sheet: str | None = option("NAME", "a workbook's sheet (default: the first with numbers)", NAME)
+    header_row: int | None = option(
         "N", "the row of column names, or 0 for none (default: detected)", (int,), type=int
     )
 

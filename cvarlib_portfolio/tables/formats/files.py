@@ -7,12 +7,12 @@ import sys
 import zipfile
 import zlib
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.cells import Cells, from_frame
-from cvarlib_portfolio.tables.formats.text import read_text
-from cvarlib_portfolio.tables.formats.workbooks import read_workbook
+from cvarlib_portfolio.tables.formats.text import read_text, text_rows
+from cvarlib_portfolio.tables.formats.workbooks import read_workbook, sheet_rows
 from cvarlib_portfolio.tables.options import Options
 
 ZIP, GZIP, OFFICE, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"
@@ -64,21 +64,36 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_cells(path: Path, options: Options, notes: list[str]) -> Cells:
-    try:
-        content = _unpack(read_bytes(path, limits.MAX_BYTES))
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise ValueError(f"cannot unpack this gzip, zip, xlsx or ods file: {error}") from None
+    content = _content(path, options.sheet, limits.MAX_BYTES)
     if content.startswith((ZIP, OFFICE)):
         return read_workbook(content, options, notes)
-    start = content[:1000].removeprefix(b"\xef\xbb\xbf")
-    for name, signature in OTHER_FORMATS.items():
-        if re.match(signature, start, re.DOTALL):
-            raise _unreadable(name)
-    if options.sheet is not None:
-        raise ValueError("--sheet is for workbooks, and this is not one")
-    if content.startswith(PARQUET) and b"\0" in start:
+    if content.startswith(PARQUET) and b"\0" in content[:1000]:
         return _read_parquet(content, options, notes)
     return read_text(content, options, notes)
+
+
+def read_rows(path: Path, sheet: str | None, max_bytes: int) -> list[list[Any]]:
+    """Return a small file's rows as they are written: text, or a workbook's own values."""
+    content = _content(path, sheet, max_bytes)
+    limits.check_bytes(len(content), max_bytes, "the unpacked file")
+    if content.startswith((ZIP, OFFICE)):
+        return sheet_rows(content, sheet, [])[0]
+    return text_rows(content)
+
+
+def _content(path: Path, sheet: str | None, max_bytes: int) -> bytes:
+    """Return the unpacked file, unless its format is one that cannot be read."""
+    try:
+        content = _unpack(read_bytes(path, max_bytes))
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise ValueError(f"cannot unpack this gzip, zip, xlsx or ods file: {error}") from None
+    if not content.startswith((ZIP, OFFICE)):
+        for name, signature in OTHER_FORMATS.items():
+            if re.match(signature, content[:1000].removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
+                raise _unreadable(name)
+        if sheet is not None:
+            raise ValueError("--sheet is for workbooks, and this is not one")
+    return content
 
 
 def _read(file: IO[bytes] | gzip.GzipFile, limit: int, what: str) -> bytes:

@@ -49,6 +49,10 @@ def read_text(content: bytes, options: Options, notes: list[str]) -> Cells:
     return from_grid(grid, header, options, notes, parsed_with=mark, is_csv=delimiter == ",")
 
 
+def text_rows(content: bytes) -> list[list[str]]:
+    return [row for row, _ in _rows(*_normalise(content, Options(), []), 0)]
+
+
 def _normalise(content: bytes, options: Options, notes: list[str]) -> tuple[bytes, str]:
     """Return the text in UTF-8 with plain line ends, and its delimiter."""
     content = plain_utf8(content, options.encoding, notes)

@@ -21,12 +21,7 @@ Rows = list[list[Any]]
 
 
 def read_workbook(content: bytes, options: Options, notes: list[str]) -> Cells:
-    try:
-        rows, markup = _sheet_rows(content, options.sheet, notes)
-    except (ValueError, KeyboardInterrupt, MemoryError):
-        raise
-    except BaseException as error:  # on a damaged file calamine may panic, which is no Exception
-        raise ValueError(f"cannot read this as an xlsx, xls or ods workbook: {error}") from None
+    rows, markup = sheet_rows(content, options.sheet, notes)
     header = find_header(rows[: options.head_rows], options, notes)
     grid = np.array(rows[header.end :], dtype=object).reshape(-1, len(rows[0]))
     grid[grid == ""] = np.nan
@@ -38,6 +33,16 @@ def read_workbook(content: bytes, options: Options, notes: list[str]) -> Cells:
     if not content.startswith(b"PK") and cells.frame.isna().all().any():
         cells.warnings.append("In an xls file, errors and uncalculated formulas look like blanks.")
     return cells
+
+
+def sheet_rows(content: bytes, wanted: str | None, notes: list[str]) -> tuple[Rows, Markup]:
+    """Read the wanted sheet, or else the first visible one with a table of numbers."""
+    try:
+        return _sheet_rows(content, wanted, notes)
+    except (ValueError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # on a damaged file calamine may panic, which is no Exception
+        raise ValueError(f"cannot read this as an xlsx, xls or ods workbook: {error}") from None
 
 
 def _sheet_rows(content: bytes, wanted: str | None, notes: list[str]) -> tuple[Rows, Markup]:

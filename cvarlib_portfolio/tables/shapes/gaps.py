@@ -23,7 +23,7 @@ def fill_gaps(cells: Cells, values: Array, names: list[str]) -> Array:
     found += "; and more" * int(is_gap.sum() > 5)
     if cells.options.missing == "error":
         if any("garbled" in cells.column(name).kinds for name in gapped):
-            raise ValueError(f"{found}. Write each amount as a number, as --missing would lose it")
+            raise ValueError(f"{found}. Write each amount as a number; --missing would lose it")
         raise ValueError(
             f"{found}. Give --missing drop if these losses are unknown (it leaves their rows out), "
             "--missing zero if there was no loss, or --columns if this is not a risk"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import normalised
+from cvarlib_portfolio.tables.columns import is_just, normalised, words
 from cvarlib_portfolio.tables.options import flag
 from cvarlib_portfolio.tables.shapes import laws
 from cvarlib_portfolio.tables.shapes.ambiguity import AmbiguousTableError
@@ -39,9 +39,9 @@ OTHERS = {
     "average loss table (ALT)": ("SummaryId MeanLoss SDLoss", ""),
 }
 ALTERNATIVES = {
-    "groupset_id": "each is one perspective (such as gross or net) at one level of summary",
-    "SampleType": "1 is the analytical mean, and 2 the mean of the samples",
-    "LossType": "1 and 3 are mean losses, and 2 is sampled with secondary uncertainty",
+    "groupsetid": "each is one perspective (such as gross or net) at one level of summary",
+    "sampletype": "1 is the analytical mean, and 2 the mean of the samples",
+    "losstype": "1 and 3 are mean losses, and 2 is sampled with secondary uncertainty",
 }
 # Oasis writes PeriodWeight with six decimals.
 WEIGHT_ROUNDING = 5.001e-7
@@ -53,13 +53,15 @@ def _has(cells: Cells, columns: str) -> bool:
 
 def check_alternatives(cells: Cells) -> None:
     """Stop if rows that estimate the same loss in different ways would be added up or pooled."""
-    for name, meaning in ALTERNATIVES.items():
-        if not (_has(cells, name) and (_has(cells, "SummaryId") or _has(cells, "EventId"))):
+    if not any(is_just(name, "summary id|event id") for name in cells.names):
+        return
+    for name in cells.names:
+        if not (meaning := ALTERNATIVES.get(words(name).replace(" ", ""))):
             continue
         kept = replace(cells, notes=[]).selected()
         # A LossType such as Fire or Theft is not Oasis's.
         if len(values := kept.categories(name)[1]) > 1 and all(map(str.isdecimal, values)):
-            choices = [flag("where", f"{cells.name(name)}={value}") for value in sorted(values)[:9]]
+            choices = [flag("where", f"{name}={value}") for value in sorted(values)[:9]]
             raise AmbiguousTableError(
                 f"in Oasis tables, the values of {name} are alternatives and not parts: {meaning}",
                 *(f"{choice} to read that one" for choice in choices),

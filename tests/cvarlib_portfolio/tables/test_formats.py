@@ -16,6 +16,7 @@ import pytest
 from cvarlib.core.atomic import replacing
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.formats import text
+from cvarlib_portfolio.tables.formats.files import read_rows
 from cvarlib_portfolio.tables.losses import as_table, read_losses
 
 TABLE = pd.DataFrame({"Fire": [182.6, 243.0, 67.9], "Wind": [35.1, 0.0, 78.2]})
@@ -108,6 +109,24 @@ def test_other_libraries_tables(library, kind):
     table = as_table(getattr(pytest.importorskip(library), kind)(columns))
     assert table.names == ("Fire", "Wind") and table.values.tolist() == [[1.5, 3], [2, 9]]
     assert as_table(columns) is None
+
+
+def test_raw_rows(tmp_path):
+    (path := tmp_path / "matrix").write_text("A;1\nB;0,5;1\n")
+    assert read_rows(path, None, 100) == [["A", "1"], ["B", "0,5", "1"]]
+    path.write_bytes(xlsx(ROWS))
+    assert read_rows(path, "Sheet", 10_000) == ROWS
+
+
+def test_currencies_in_ods(read):
+    content = zipfile.ZipFile(io.BytesIO(ods(ROWS)))
+    members = {name: content.read(name) for name in content.namelist()}
+    for value, code in ((b"182.6", b"USD"), (b"35.1", b"JPY")):
+        old = b'"float" office:value="%b"' % value
+        new = b'"currency" office:currency="%b" office:value="%b"' % (code, value)
+        members["content.xml"] = members["content.xml"].replace(old, new)
+    with pytest.raises(ValueError, match="units differ"):
+        read(zipped(members))
 
 
 def test_standard_input(monkeypatch):

@@ -22,6 +22,7 @@ SMALL = "Year,Fire,Wind\n2001,1.5,7\n2002,4,2.5\n2003,9,3\n"
 CASES |= {
     "other_views": CASES["two_views"].replace(b"LossType", b"Basis"),
     "groupsets": CASES["two_views"].replace(b"LossType", b"groupset_id"),
+    "spaced_views": CASES["two_views"].replace(b"LossType", b"Loss Type"),
     "kinds_of_loss": "Year,EventId,LossType,Loss\n1,7,Fire,5\n1,7,Theft,2\n2,8,Fire,4\n",
     "page_header": SMALL + "Year,Fire,Wind\n2004,20,1\n",
     "wider_below": SMALL + "\nYear,A,B,C\n2001,50,60,70\n2002,1,2,3\n",
@@ -39,6 +40,7 @@ CASES |= {
 EXPECTED = {
     "two_views": (VIEWS, "alternatives and not parts", 332),
     "two_views_mplt": (MOMENTS, "alternatives and not parts", 332),
+    "spaced_views": (VIEWS, "alternatives and not parts", 332),
     "groupsets": (VIEWS, "alternatives and not parts", 332),
     "other_views": (VIEWS, r"all values of 'Basis': [\d,]+ for 1, [\d,]+ for 3", 332),
     "kinds_of_loss": ("--period Year --loss Loss", "", 7),
