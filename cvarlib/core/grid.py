@@ -10,8 +10,6 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 EPSILON = float(np.finfo(float).eps)
-# The largest grid that a saved result may hold.
-MAX_GRID_CELLS = 1_000_000
 
 
 def outer(operation: np.ufunc, vectors: Sequence[Array]) -> Array:
@@ -27,7 +25,7 @@ def outer(operation: np.ufunc, vectors: Sequence[Array]) -> Array:
 def accumulate(grid: Array, axes: Iterable[int], *, backwards: bool = False) -> Array:
     """Overwrite `grid` with its cumulative sums along `axes`, and return it."""
     for axis in axes:
-        slices = np.moveaxis(grid, axis, 0)[:: -1 if backwards else 1]
+        slices = grid.swapaxes(axis, 0)[:: -1 if backwards else 1]
         # Adding whole slices is several times faster than NumPy's strided cumsum, once they are
         # large enough to hide Python's overhead.
         if slices[0].size >= 300:
@@ -68,7 +66,7 @@ def difference(cumulative: Array) -> Array:
 def margin(pmf: Array, axis: int) -> Array:
     """Return the weights of one risk under a joint law."""
     # One axis at a time, so that a weight passes through at most sum(shape) additions.
-    pmf = np.moveaxis(pmf, axis, -1)
+    pmf = pmf.transpose(*range(axis), *range(axis + 1, pmf.ndim), axis)
     while pmf.ndim > 1:
         pmf = pmf.sum(axis=0)
     return pmf

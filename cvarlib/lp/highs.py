@@ -29,7 +29,8 @@ class Highs:
 
     def __init__(self, program: Program, deadline: float, options: Options | None = None) -> None:
         self._deadline = deadline
-        self._highs = highspy.Highs()
+        # One thread serves all the LPs: starting it takes as long as solving a small one.
+        self._highs, self._worker = highspy.Highs(), ThreadPoolExecutor(1)
         self._highs.HandleUserInterrupt = True
         self._set({**DEFAULTS, **(options or {})})
         matrix = program.matrix
@@ -62,12 +63,12 @@ class Highs:
             return Status.kTimeLimit
         # HiGHS counts its limit from the first run, and never looks at Python's signals.
         self._set({"time_limit": self._highs.getRunTime() + remaining})
-        with ThreadPoolExecutor(1) as worker:
-            try:
-                worker.submit(self._highs.run).result()
-            except KeyboardInterrupt:
-                self._highs.cancelSolve()
-                raise
+        try:
+            self._worker.submit(self._highs.run).result()
+        except KeyboardInterrupt:
+            self._highs.cancelSolve()
+            self._worker.shutdown()
+            raise
         return self._highs.getModelStatus()
 
     def _set(self, options: Options) -> None:

@@ -22,7 +22,8 @@ FIRST_LINE = 10
 def working_on(side: Side, progress: bool | None) -> Iterator[Show]:
     """Yield a function that shows the number of LPs and the gap so far."""
     title = f"{side} bound"
-    is_live = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    is_live = in_notebook or bool(sys.stderr and sys.stderr.isatty())
     display: AbstractContextManager[Show] = nullcontext(lambda lp_count, gap: None)
     if is_live and progress is not False:
         display = _live_line(title, 0 if progress else DELAY)
