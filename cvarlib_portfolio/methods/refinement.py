@@ -1,91 +1,93 @@
-"""Solve LPs on ever finer nodes. Each level gives a true bracket, and the t for the next."""
+"""Solve LPs on ever finer grids. Each grid gives a true bracket, and the t for the next."""
 
-import time
 from contextlib import suppress
-from functools import cache
 from math import inf, prod
 
-from cvarlib.bounds import lower_bound, upper_bound
-from cvarlib.core.errors import SolverError
-from cvarlib.core.marginal import Marginal
-from cvarlib.core.problem import Problem
-from cvarlib_portfolio.methods.checkerboard.search.descent import find_law, partition_for
-from cvarlib_portfolio.methods.common.incumbent import ENOUGH, FINE, Incumbent
-from cvarlib_portfolio.methods.common.nodes import lay_nodes
-from cvarlib_portfolio.methods.named.search import size_for
-from cvarlib_portfolio.methods.rounding.check.rounded import OnNodes, Rounding
-from cvarlib_portfolio.methods.rounding.search.knots import offsets_for, prove_lower
+import numpy as np
 
-# In cells: the first grid, the largest, and the largest that is cheap.
+from cvarlib.core.errors import SolverError
+from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
+from cvarlib_portfolio.methods.checkerboard.search.descent import offer_checkerboard
+from cvarlib_portfolio.methods.common.incumbent import ENOUGH, FINE, Incumbent
+from cvarlib_portfolio.methods.common.programs import GROWTH, sharp_bound
+from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
+from cvarlib_portfolio.methods.rounding.check.rounded import OnNodes, Rounding
+from cvarlib_portfolio.methods.rounding.search.knots import prove_lower
+from cvarlib_portfolio.methods.rounding.search.upper import prove_upper
+
+# In cells: the first grid, the largest, and the largest whose LPs take no noticeable time.
 FIRST_CELLS, MOST_CELLS, CHEAP_CELLS = 1500, 1_000_000, 5000
+# Fewer nodes for each risk cannot tell its body from its tail.
 FEWEST_NODES = 4
-# An LP's time grows about like this power of its cells, and a lower bound takes so many LPs.
-GROWTH, LPS = 1.25, 65
-# The most by which the cells grow from one level to the next.
+MOST_NODES = 2048
+# The work that one bound may take (see `Incumbent.work`): with no rtol, and with one. They last
+# about five seconds and about three minutes.
+BUDGET, BUDGET_FOR_RTOL = 1.5e7, 6e8
+# A grid is planned to need at least so many LPs, for the one before may have stopped early.
+USUAL_LPS = {"lower": 40, "upper": 10}
+# The most by which the cells grow from one grid to the next, so that each starts from a good t.
 LARGEST_STEP = 8
 
 
-def solve_on_finer_nodes(best: Incumbent, most: int) -> None:
-    """Go on until the bracket is narrow enough, stops closing, or no finer level fits the time."""
-
-    def cells(count: float) -> float:
-        return prod(min(count, len(risk)) for risk in best.setting.risks)
-
-    def finest(limit: float) -> int:
-        return max(
-            (n for n in range(FEWEST_NODES, most + 1) if cells(n) <= limit), default=FEWEST_NODES
-        )
-
-    _load_engine()
-    count, promise = finest(FIRST_CELLS), inf
-    while True:
-        began, solved, last_promise = time.monotonic(), best.lp_count, promise
+def solve_on_finer_nodes(best: Incumbent) -> None:
+    """Go on until the bracket is narrow enough, stops closing, or no finer grid is in the budget."""
+    budget = BUDGET_FOR_RTOL if best.rtol else BUDGET
+    floors = next((proof for proof in best.offered if isinstance(proof, PairFloors)), None)
+    count, gap = _finest(best, FIRST_CELLS), inf
+    while count:
+        cells, work_before, last_gap = _cells(best, count), best.work, gap
         with suppress(SolverError):
-            promise = abs(best.value - solve_on_nodes(best, count)) / best.size
-        if best.is_within(ENOUGH if cells(count) > CHEAP_CELLS else FINE):
+            gap = abs(best.value - solve_on_nodes(best, count, floors)) / best.size
+        if best.is_within(ENOUGH if cells > CHEAP_CELLS else FINE):
             return
         # Where no law can follow the proof, the gap stops closing.
-        is_stuck = last_promise - promise < max(ENOUGH / 5, promise / 10)
-        if is_stuck and not best.rtol and cells(count) > 4 * CHEAP_CELLS:
+        is_stuck = last_gap - gap < max(ENOUGH / 5, gap / 10)
+        if is_stuck and not best.rtol and cells > 4 * CHEAP_CELLS:
             return
-        taken = time.monotonic() - began
-        if best.side == "lower":  # a level that promises nothing leaves out most of its LPs
-            taken *= max(0.7 * LPS / max(best.lp_count - solved, 1), 1)
-        affordable = (0.75 * max(best.seconds_left, 0) / max(taken, 1e-3)) ** (1 / GROWTH)
-        # A level in between says better what the last one can afford, and insures against it.
+        work = max(best.work - work_before, USUAL_LPS[best.side] * cells**GROWTH)
+        affordable = (max(budget - best.work, 0) / work) ** (1 / GROWTH)
+        # If two more grids are needed, the first is kept small, to leave the work to the last.
         growth = affordable if affordable <= LARGEST_STEP else min(affordable / 4, LARGEST_STEP)
-        needed = cells(2 + 1.15 * count * (promise / (best.rtol or ENOUGH)) ** 0.5)
-        finer = finest(min(cells(count) * growth, max(needed, 2 * cells(count)), MOST_CELLS))
-        if finer == FEWEST_NODES or cells(finer) < 1.3 * cells(count):
+        # The gap falls with the square of the number of nodes.
+        needed = _cells(best, 2 + 1.15 * count * (gap / (best.rtol or ENOUGH)) ** 0.5)
+        count = _finest(best, min(cells * growth, max(needed, 2 * cells), MOST_CELLS))
+        if _cells(best, count) < 1.3 * cells or best.is_out_of_time():
             return
-        count = finer
 
 
-@cache
-def _load_engine() -> None:
-    """Solve a tiny problem, so that the compiler's time is not taken for that of a level."""
-    lower_bound(Problem([Marginal([0, 1, 3])] * 3), 0.5, 0.1, solver="interior", progress=False)
+def _cells(best: Incumbent, count: float) -> float:
+    return prod(min(count, len(risk)) for risk in best.setting.risks)
 
 
-def solve_on_nodes(best: Incumbent, count: int) -> float:
+def _finest(best: Incumbent, cells: float) -> int:
+    """Return the most nodes for each risk that fit in so many cells, or 0 if too few would."""
+    counts = range(FEWEST_NODES, MOST_NODES + 1)
+    return max((count for count in counts if _cells(best, count) <= cells), default=0)
+
+
+def solve_on_nodes(best: Incumbent, count: int, floors: PairFloors | None = None) -> float:
     """Offer a law and a proof. Return about what these nodes can prove, best or not."""
-    setting = best.setting
+    # An LP need only be right to a small part of the gap that remains.
     tolerance = max(abs(best.value - best.proved) / 200, 1e-7 * best.size)
-    if (partition := partition_for(best, count)) is not None:
-        size = (
-            2
-            if partition.centre is None
-            else max(size_for(partition.centre, len(setting.risks), 1), 2)
-        )
-        with suppress(SolverError):
-            find_law(best, partition, size, tolerance)
+    with suppress(SolverError):
+        offer_checkerboard(best, count, tolerance)
     if best.is_within(FINE):
         return best.proved
-    if best.side == "lower":
-        return prove_lower(best, count)
-    nodes = lay_nodes(setting.risks, best.alpha, (3 * best.t + best.value) / 4, count)
-    rounding = Rounding(setting, nodes, offsets_for(best, count), upwards=True)
-    options = {"time_limit": max(best.seconds_left, 0), "progress": False}
-    found = upper_bound(rounding.problem, best.alpha, tolerance / best.size, **options)  # type: ignore[arg-type]
-    best.lp_count, best.solver = best.lp_count + found.lp_count, found.solver
-    return best.offer_proof(OnNodes(nodes, rounding.offsets, found.certificate))
+    return (
+        prove_lower(best, count, floors)
+        if best.side == "lower"
+        else prove_upper(best, count, tolerance)
+    )
+
+
+def solve_exactly(best: Incumbent) -> None:
+    """Solve the problem on the grid of the risks' own atoms, where nothing is rounded."""
+    risks = best.setting.risks
+    nodes = tuple(risk.mean for risk in risks)
+    problem = Rounding(best.setting, nodes, 1, upwards=True).problem
+    rtol = best.rtol or (FINE / 100 if prod(problem.shape) <= CHEAP_CELLS else FINE)
+    found = sharp_bound(best, problem, rtol / 2)
+    best.offer_proof(OnNodes(nodes, 1, found.certificate))
+    if found.pmf is not None and problem.shape == tuple(map(len, risks)):
+        cuts = tuple(np.arange(len(risk)) for risk in risks)
+        best.offer_law(Checkerboard(cuts, found.pmf, found.t))

@@ -1,12 +1,12 @@
 """Both bounds at one alpha, with and without the assumption."""
 
-import time
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import inf
 
+from cvarlib.core import clock
+from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import until
 from cvarlib.proofs.certificate import Side
 from cvarlib.search.progress import working_on
 from cvarlib_portfolio.dependence.assumption import Assumption
@@ -15,7 +15,6 @@ from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.methods.common.incumbent import Incumbent
 from cvarlib_portfolio.methods.common.setting import Proof, Setting
 from cvarlib_portfolio.methods.common.trivial import WithoutAssumption
-from cvarlib_portfolio.methods.trees import search as trees
 
 # The cheapest ends may overrun a time limit by this many seconds, so that there is an answer.
 GRACE = 3.0
@@ -25,20 +24,25 @@ Range = tuple[TrueBound, TrueBound]
 
 @dataclass
 class Run:
-    """The options of one assessment. After Ctrl-C, every bound gets its cheapest ends only."""
+    """The options of one assessment. `seconds` is the limit for each bound, and may be infinite.
+
+    After Ctrl-C, every bound gets its cheapest ends only. `warnings` says which methods failed, and
+    where the time limit cut the work short.
+    """
 
     rtol: float | None
     seconds: float
     progress: bool | None
     observed: Array | None = None
     interrupted: bool = field(default=False, init=False)
+    warnings: list[str] = field(default_factory=list, init=False)
 
     def ranges(self, setting: Setting, alpha: float) -> tuple[Range, Range]:
         """Return the bounds under the assumption, and those with the marginals alone."""
-        free = Setting(setting.risks, Assumption(len(setting.risks)))
         if setting.is_free:
-            widest = self._bound(free, alpha, "lower"), self._bound(free, alpha, "upper")
+            widest = self._bound(setting, alpha, "lower"), self._bound(setting, alpha, "upper")
             return widest, widest
+        free = Setting(setting.risks, Assumption(len(setting.risks)))
         low, high = self.reference(free, alpha, "lower"), self.reference(free, alpha, "upper")
         bounds = (
             self._bound(setting, alpha, "lower", *low.certificate),
@@ -57,29 +61,44 @@ class Run:
         return self._work(best)
 
     def _deadline(self) -> float:
-        return time.monotonic() + (0 if self.interrupted else self.seconds)
+        return clock.now() + (0 if self.interrupted else self.seconds)
 
     def _work(self, best: Incumbent) -> TrueBound:
-        setting = best.setting
-        first, rest = (
-            (trees.first_ends, trees.refine)
-            if setting.joins
-            else (schedule.first_ends, schedule.refine)
-        )
         with working_on(best.side, self.progress) as best.show:
             try:
-                with (
-                    suppress(TimeoutError),
-                    until(best.deadline + GRACE if not setting.is_free else inf),
-                ):
-                    first(best)
-                    if setting.is_free:
-                        schedule.marginals_only(best, self.observed)
-                with suppress(TimeoutError), until(best.deadline):
-                    if best.seconds_left > 0:
-                        rest(best)
+                # Only a copula can make a first step slow.
+                with clock.until(inf if best.setting.is_free else best.deadline + GRACE):
+                    self._take(schedule.first_steps(best, self.observed), best, may_skip=False)
+                with clock.until(best.deadline):
+                    self._take(schedule.later_steps(best), best, may_skip=True)
             except KeyboardInterrupt:
                 if self.interrupted:
                     raise
                 self.interrupted = True
+            if best.was_cut_short and not self.interrupted:
+                self.warnings.append(
+                    f"The time limit cut short the work on {_describe(best)}. Its bracket holds, "
+                    "but another run may give another."
+                )
             return best.result()
+
+    def _take(self, steps: Iterable[schedule.Step], best: Incumbent, *, may_skip: bool) -> None:
+        for name, step in steps:
+            if may_skip and best.is_out_of_time():
+                return
+            try:
+                step(best)
+            except TimeoutError:
+                best.was_cut_short = True
+            except InfeasibleError:
+                raise
+            except Exception as error:  # all that was offered so far has been checked
+                self.warnings.append(
+                    f"One method failed on {_describe(best)}: {name} ({type(error).__name__}: "
+                    f"{error}). The bracket holds, but may be wider for it."
+                )
+
+
+def _describe(best: Incumbent) -> str:
+    kind = "marginals-only " * best.is_reference
+    return f"the {kind}{best.side} bound at alpha = {best.alpha}"

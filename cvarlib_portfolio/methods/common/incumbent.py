@@ -1,9 +1,9 @@
 """The best proof and the best law found so far, for one bound."""
 
-import time
 from collections.abc import Callable
 from math import nan
 
+from cvarlib.core import clock
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.proofs.certificate import Side
 from cvarlib_portfolio.methods.common.bracket import (
@@ -35,12 +35,16 @@ class Incumbent:
         # A bound that is only shown beside the one asked for gets less work.
         self.is_reference, self.fine = is_reference, 20 * FINE if is_reference else FINE
         self.setting, self.alpha, self.side = setting, alpha, side
-        self.rtol, self.deadline, self._started = rtol, deadline, time.monotonic()
+        self.rtol, self.deadline, self._started = rtol, deadline, clock.now()
         self.sign = 1 if side == "lower" else -1
         self.most = Trivial().proves(setting, alpha, "upper")
         self._proof: tuple[float, Proof] = Trivial().proves(setting, alpha, side), Trivial()
+        # A proof that is not the best for all t may still be so for some.
+        self.offered: list[Proof] = []
         self._law: tuple[float, float, Law | None] = nan, nan, None
         self.lp_count, self.solver = 0, "none"
+        # The sum over the LPs so far of a power of their cells, which stands in for the time.
+        self.work = 0.0
         self.was_cut_short = False
         self.show: Callable[[int, float], None] = lambda lp_count, gap: None
 
@@ -70,6 +74,11 @@ class Incumbent:
         return self._law[1]
 
     @property
+    def top(self) -> float:
+        """A threshold safely above the VaR of any better law, for grids that must reach it."""
+        return (3 * self.t + self.value) / 4
+
+    @property
     def size(self) -> float:
         return size_of(self.value, self.setting, self.most)
 
@@ -87,7 +96,7 @@ class Incumbent:
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.deadline - clock.now()
 
     def is_out_of_time(self) -> bool:
         """Ask before a step that a time limit may cancel. The answer yes is remembered."""
@@ -98,6 +107,7 @@ class Incumbent:
         """Keep a proof if it is the best. `proved` spares the check, if it was just made."""
         if proved is None:
             proved = proof.proves(self.setting, self.alpha, self.side)
+        self.offered.append(proof)
         if self.sign * proved > self.sign * self.proved:
             self._proof = proved, proof
         self.show(self.lp_count, self.gap)
@@ -134,7 +144,7 @@ class Incumbent:
             method="auto",
             solver=self.solver,
             lp_count=self.lp_count,
-            seconds=time.monotonic() - self._started,
+            seconds=clock.now() - self._started,
             setting=self.setting,
             law=self.law,
             is_required=self.rtol is not None,

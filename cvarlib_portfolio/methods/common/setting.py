@@ -55,7 +55,7 @@ class Setting:
         the risks or over one risk's cells loses no more than the other two terms.
         """
         cells = max(map(len, self.risks))
-        rounding = EPSILON * (600 + 4 * len(self.risks)) + cells * np.finfo(np.longdouble).eps
+        rounding = EPSILON * (600 + 4 * len(self.risks)) + (cells * EPSILON) ** 2
         size = fsum(risk.weights @ np.abs(risk.mean) for risk in self.risks)
         tables = fsum(risk.charge(alpha) for risk in self.risks)
         return tables + float(EPSILON * cells * size + rounding * self.extent) / (1 - alpha)

@@ -10,7 +10,6 @@ from cvarlib.core import grid
 from cvarlib.core.grid import EPSILON, Array
 from cvarlib.proofs.certificate import Side
 from cvarlib_portfolio.methods.common.setting import Attained, Setting, require
-from cvarlib_portfolio.risks.cells import Risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,7 @@ class Rearrangement:
         low, mean, high, variance, squares = np.zeros((5, size))
         for whole, ranks in zip(setting.risks, self.ranks, strict=True):
             risk, cut_off = whole.bounded()
-            least, middle, most = (values[ranks] for values in equal_bins(risk, size))
+            least, middle, most = (values[ranks] for values in risk.equal_bins(size))
             low, mean, high = low + least, mean + middle, high + most
             variance += (middle - least) * (most - middle)
             squares += (most - least) ** 2 / 4
@@ -99,19 +98,6 @@ class Rearrangement:
             shares = [np.clip(size * u - rank, 0, 1) for u, rank in zip(levels, row, strict=True)]
             cdf += grid.outer(np.multiply, shares)
         return cdf / size
-
-
-def equal_bins(risk: Risk, size: int) -> tuple[Array, Array, Array]:
-    """Return the low end, the mean and the high end of each of `size` equally likely bins."""
-    levels, edges = risk.levels, np.arange(size + 1) / size
-    # Without the inset, rounding would let a bin reach into the next cell.
-    first = np.searchsorted(levels[1:-1], edges[:-1] + 2e-14)
-    last = np.searchsorted(levels[1:-1], edges[1:] - 2e-14)
-    sums = np.r_[0, np.cumsum(risk.weights * risk.mean, dtype=np.longdouble)].astype(float)
-    mean = np.clip(
-        size * np.diff(np.interp(edges, levels, sums)), risk.mean[first], risk.mean[last]
-    )
-    return risk.low[first], mean, risk.high[last]
 
 
 def _for_spread(

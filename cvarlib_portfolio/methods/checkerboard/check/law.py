@@ -2,79 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import fsum, prod
+from math import fsum
 
 import numpy as np
 
 from cvarlib.core import grid
 from cvarlib.core.grid import EPSILON, Array, Indices
 from cvarlib.proofs.certificate import Side
+from cvarlib_portfolio.methods.checkerboard.check.lattice import Lattice
 from cvarlib_portfolio.methods.checkerboard.check.partition import Partition
 from cvarlib_portfolio.methods.common.setting import Attained, Setting, require
-from cvarlib_portfolio.methods.common.sums import Atoms, atoms_of
+from cvarlib_portfolio.methods.common.sums import atoms_of
 from cvarlib_portfolio.methods.named.check import atoms_above, cvar_under
-
-LATTICE = 2048
-
-
-class Lattice:
-    """Each bin spread over evenly spaced points, on which sums are Fourier transforms."""
-
-    def __init__(self, partition: Partition, alpha: float, t: float) -> None:
-        bounded = [risk.bounded() for risk in partition.setting.risks]
-        starts = np.array([risk.quantile(1e-6 * (1 - alpha)) for risk, _ in bounded])
-        # Beyond its cap a risk alone passes t, so cutting it off there loses nothing.
-        caps = np.minimum([risk.high[-1] for risk, _ in bounded], max(t - starts.sum(), 0) + starts)
-        step = max((caps - starts).sum(), 1e-300) / (LATTICE - 2 * len(starts))
-        self.values, self.slack, spectra = starts.sum() + step * np.arange(LATTICE), 0.0, []
-        for (risk, excess), start, cap, cuts, weights in zip(
-            bounded, starts, caps, partition.cuts, partition.weights, strict=True
-        ):
-            bin_of = np.searchsorted(cuts, np.arange(len(risk)), "right") - 1
-            up = (risk.mean - risk.low) / np.maximum(risk.high - risk.low, 1e-300)
-            values, masses = (
-                np.r_[risk.low, risk.high],
-                np.r_[1 - up, up] * np.tile(risk.weights, 2),
-            )
-            self.slack += excess + masses @ np.maximum(values - cap, 0)
-            point, share = np.divmod((values.clip(start, cap) - start) / step, 1)
-            place, size = np.tile(bin_of, 2) * LATTICE + point.astype(int), len(cuts) * LATTICE
-            kernel = np.bincount(place, masses * (1 - share), size) + np.bincount(
-                place + 1, masses * share, size
-            )
-            spectra.append(np.fft.rfft(kernel.reshape(len(cuts), LATTICE) / weights[:, None]))
-        self._shape, self._spectra = tuple(map(len, partition.cuts)), spectra
-        self.slack += 1e-12 * step * LATTICE
-
-    def _halves(self, part: slice) -> list[np.ndarray]:
-        """Return some frequencies for each cell of the first half of the axes, and of the rest."""
-        half, halves = len(self._spectra) // 2, []
-        for spectra in (self._spectra[:half], self._spectra[half:]):
-            product = spectra[0][:, part]
-            for spectrum in spectra[1:]:
-                product = (product[:, None] * spectrum[:, part]).reshape(-1, product.shape[-1])
-            halves.append(product)
-        return halves
-
-    @property
-    def _parts(self) -> list[slice]:
-        return [slice(start, start + 256) for start in range(0, LATTICE // 2 + 1, 256)]
-
-    def total(self, pmf: Array) -> Atoms:
-        spectrum = []
-        for first, second in map(self._halves, self._parts):
-            spectrum.append((first * (pmf.reshape(len(first), -1) @ second)).sum(axis=0))
-        return atoms_of(self.values, np.fft.irfft(np.concatenate(spectrum)), self.slack)
-
-    def premiums(self, t: float) -> Array:
-        """Return the mean of (Z - t)+ in each cell, less what was cut off."""
-        weights = np.fft.rfft(np.maximum(self.values - t, 0)).conj() / LATTICE
-        weights[1:-1] *= 2
-        total = np.zeros(prod(self._shape))
-        for part in self._parts:
-            first, second = self._halves(part)
-            total += ((first * weights[part]) @ second.T).real.ravel()
-        return total.reshape(self._shape)
 
 
 @dataclass(frozen=True, eq=False)

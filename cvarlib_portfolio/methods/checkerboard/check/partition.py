@@ -25,7 +25,7 @@ class Partition:
     def __init__(self, setting: Setting, cuts: Sequence[Indices]) -> None:
         fits = len(cuts) == len(setting.risks) and 0 < prod(map(len, cuts)) <= MAX_CELLS
         require(fits and not setting.joins, "the bins do not fit the risks")
-        self.setting, self.cuts = setting, tuple(cuts)
+        self.setting, self.cuts, self.shape = setting, tuple(cuts), tuple(map(len, cuts))
         pairs = list(zip(setting.risks, cuts, strict=True))
         for risk, at in pairs:
             is_rising = at.dtype.kind == "i" and (np.diff(np.r_[at, len(risk)]) > 0).all()
@@ -36,11 +36,7 @@ class Partition:
 
     def needs_care(self, edge: CdfBound) -> bool:
         """Whether a law that meets this edge on the grid could break it between the levels."""
-        if self.is_exact:
-            return False
-        if edge.is_floor:
-            return bool(edge.centre != families.independence(len(self.cuts)))
-        return not edge.centre.is_positive
+        return not (self.is_exact or holds_between_levels(edge, len(self.cuts)))
 
     @cached_property
     def centre(self) -> Copula | None:
@@ -59,8 +55,7 @@ class Partition:
         cdf = np.flip(pmf) if mirrored else pmf
         for weights, level in zip(self.weights, levels, strict=True):
             ends = np.r_[0, grid.levels(weights[::-1] if mirrored else weights)]
-            shares = (level[:, None] - ends[:-1]) / np.maximum(np.diff(ends), 1e-300)
-            cdf = np.tensordot(cdf, shares.clip(0, 1), axes=(0, 1))
+            cdf = np.tensordot(cdf, shares_below(ends, level), axes=(0, 1))
         return cdf
 
     def share_kept(self, pmf: Array) -> float:
@@ -98,6 +93,22 @@ class Partition:
         return np.full(miss.shape, edge.width), between_levels(count) + (
             miss if edge.is_floor else -miss
         )
+
+
+def holds_between_levels(bound: CdfBound, count: int) -> bool:
+    """Whether a checkerboard that meets a bound at its own levels is sure to meet it everywhere.
+
+    Its cdf is linear along each axis in between. So is independence, and a positive copula is
+    concave there.
+    """
+    if bound.is_floor:
+        return bound.centre == families.independence(count)
+    return bound.centre.is_positive
+
+
+def shares_below(ends: Array, levels: Array) -> Array:
+    """Return the share of each bin that lies below each level, shape (levels, bins)."""
+    return ((levels[:, None] - ends[:-1]) / np.maximum(np.diff(ends), 1e-300)).clip(0, 1)
 
 
 def between_levels(count: int) -> float:

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from cvarlib.bounds import upper_bound
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
-from cvarlib.core.problem import Problem, plain_laws
+from cvarlib.core.problem import Problem, candidate_laws
 from cvarlib.core.repair import Repair
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
-from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard, Lattice
+from cvarlib_portfolio.methods.checkerboard.check.lattice import Lattice
+from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.checkerboard.check.partition import Partition, between_levels
 from cvarlib_portfolio.methods.checkerboard.search.bins import bin_starts
 from cvarlib_portfolio.methods.common.incumbent import Incumbent
 from cvarlib_portfolio.methods.common.nodes import cuts_at
-from cvarlib_portfolio.methods.common.programs import Programs
+from cvarlib_portfolio.methods.common.programs import Programs, sharp_bound
+from cvarlib_portfolio.methods.named.search import size_for
 
+# A secant search finds the best t to within the tolerance in three or four.
 MAX_LPS = 5
 # The share of a band's width that the LP may use. The rest is for what happens between levels.
 USED = 0.75
@@ -22,7 +24,7 @@ USED = 0.75
 
 def partition_for(best: Incumbent, count: int) -> Partition | None:
     """Return about `count` bins for each risk, or None if no law on them could be proved."""
-    setting, top = best.setting, (3 * best.t + best.value) / 4
+    setting, top = best.setting, best.top
     nodes = bin_starts(setting.risks, best.alpha, best.t, top, count)
     partition = Partition(
         setting, [cuts_at(*pair) for pair in zip(setting.risks, nodes, strict=True)]
@@ -39,16 +41,15 @@ def partition_for(best: Incumbent, count: int) -> Partition | None:
     return partition if (partition := Partition(setting, cuts)).centre is not None else None
 
 
-def find_law(best: Incumbent, partition: Partition, size: int, tolerance: float) -> None:
-    """Offer the best law on a partition. `size` is for evaluating a band's centre."""
-    problem = partition.problem(_limits(partition))
+def offer_checkerboard(best: Incumbent, count: int, tolerance: float) -> None:
+    """Offer the best law on about `count` bins for each risk, if any such law can be proved."""
+    if (partition := partition_for(best, count)) is None:
+        return
+    centre, problem = partition.centre, partition.problem(_limits(partition))
+    size = 2 if centre is None else max(size_for(centre, len(partition.cuts), 1), 2)
     if best.side == "lower":
         _descend(best, partition, problem, size, tolerance)
-        return
-    rtol, seconds = tolerance / best.size, max(best.seconds_left, 0)
-    found = upper_bound(problem, best.alpha, rtol, time_limit=seconds, progress=False)
-    best.lp_count += found.lp_count
-    if found.pmf is not None:
+    elif (found := sharp_bound(best, problem, tolerance / best.size)).pmf is not None:
         best.offer_law(Checkerboard(partition.cuts, found.pmf, found.t, size))
 
 
@@ -71,7 +72,7 @@ def _descend(
 ) -> None:
     """Solve at the best t so far, and move t to beyond the VaR of the law found."""
     alpha, t, programs = best.alpha, best.t, Programs(best, problem)
-    repair = Repair(problem.constraints, plain_laws(problem))
+    repair = Repair(problem.constraints, candidate_laws(problem))
     top, last = (t + best.value) / 2, None
     lattice = Lattice(partition, alpha, top)
     for _ in range(MAX_LPS):

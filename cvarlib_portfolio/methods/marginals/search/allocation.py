@@ -5,12 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from cvarlib.core.grid import Array
+from cvarlib_portfolio.methods.common.incumbent import Incumbent
 from cvarlib_portfolio.methods.marginals.check import TailAllocation, carry_over
 from cvarlib_portfolio.risks.cells import Risk, Top
 
 # The shares that are tried first, as parts of the tail. Those of many risks are small.
 PARTS = np.unique(np.r_[np.linspace(0, 1, 33), np.geomspace(1e-7, 1, 80)])
+# Each zoom makes the shares ten times finer. Three take the gain's error below 1e-6.
 ZOOMS = 3
+
+
+def offer_allocation(best: Incumbent) -> None:
+    best.offer_proof(best_allocation(best.setting.risks, best.alpha))
 
 
 def best_allocation(risks: Sequence[Risk], alpha: float) -> TailAllocation:

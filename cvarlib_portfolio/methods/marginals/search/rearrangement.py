@@ -7,17 +7,19 @@ import numpy as np
 
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.methods.common.incumbent import ENOUGH, Incumbent
-from cvarlib_portfolio.methods.marginals.check import Rearrangement, equal_bins
+from cvarlib_portfolio.methods.marginals.check import Rearrangement
 
-FIRST_SIZE = 2000
+# In scenarios: enough to put some in a tail of 0.5%, and as many as sort in a tenth of a second.
+FIRST_SIZE, MAX_SIZE = 2000, 1_100_000
+# With this growth, all the coarser rearrangements together cost a seventh of the last.
 GROWTH = 8
-MAX_SIZE = 1_100_000
 # In scenarios times risks: the most that is tried unasked, and at all.
 CHEAP, MOST = 12_000_000, 40_000_000
+# Sweeps stop much sooner unless the total is nearly constant, and then each gains little.
 MAX_SWEEPS = 40
 
 
-def rearrange(best: Incumbent, observed: Array | None) -> None:
+def offer_rearrangements(best: Incumbent, observed: Array | None) -> None:
     """Offer ever finer rearrangements. Each starts from the last, and the first is always made."""
     risks, rng = best.setting.risks, np.random.default_rng(0)
     whole = _common_size(best)
@@ -36,7 +38,7 @@ def rearrange(best: Incumbent, observed: Array | None) -> None:
         else:
             work = CHEAP if best.is_within(ENOUGH) else MOST
         growth = int(min(GROWTH, MAX_SIZE / ranks.shape[1], work / ranks.size))
-        if growth < 2 or is_stuck or best.seconds_left <= 0 or best.is_within(best.fine / 4):
+        if growth < 2 or is_stuck or best.is_within(best.fine / 4) or best.is_out_of_time():
             return
         ranks = _split(ranks, growth, rng)
 
@@ -62,7 +64,7 @@ def _split(ranks: np.ndarray, parts: int, rng: np.random.Generator) -> np.ndarra
 def _improve(best: Incumbent, ranks: np.ndarray, rng: np.random.Generator) -> None:
     """Sweep, in place, while the CVaR falls. Then offer the law."""
     count, size = ranks.shape
-    means = np.array([equal_bins(risk, size)[1] for risk in best.setting.risks])
+    means = np.array([risk.equal_bins(size)[1] for risk in best.setting.risks])
     losses = np.take_along_axis(means, ranks, axis=1)
     total, rising = losses.sum(axis=0), np.arange(size, dtype=np.int32)
     beyond, last = max(round(size * (1 - best.alpha)), 1), inf
@@ -75,7 +77,7 @@ def _improve(best: Incumbent, ranks: np.ndarray, rng: np.random.Generator) -> No
         tail = np.partition(total, size - beyond)[size - beyond :]
         gain, last = last - tail.mean(), tail.mean()
         is_done = gain < (last - best.proved) / 50 or last - best.proved < 1e-7 * best.size
-        if is_done or best.seconds_left <= 0:
+        if is_done or best.is_out_of_time():
             break
         if count > 3 and ranks.size <= CHEAP / 10:
             _turn_blocks(ranks, losses, rng)

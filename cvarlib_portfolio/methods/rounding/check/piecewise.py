@@ -16,6 +16,7 @@ import numpy as np
 from cvarlib.core.grid import EPSILON, Array, Indices
 from cvarlib.proofs.certificate import Knot, Side, check_form
 from cvarlib_portfolio.methods.common.setting import Setting, require
+from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 from cvarlib_portfolio.methods.rounding.check.rounded import Rounding
 
 
@@ -109,16 +110,22 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
-    """Pieces, in increasing order of t, that leave no gap between them."""
+    """Segments, in increasing order of t, that leave no gap between them.
+
+    Before the first and after the last, val is bounded by `outside`, or else by the mean and by t.
+    """
 
     pieces: tuple[Segment, ...]
+    outside: PairFloors | None = None
 
     def proves(self, setting: Setting, alpha: float, side: Side) -> float:
-        require(side == "lower" and not setting.joins, "a cover is for a lower bound on a cdf")
-        joints = pairwise(piece.knots for piece in self.pieces)
-        require(all(left[-1].t >= right[0].t for left, right in joints), "the cover has a hole")
-        first, last = self.pieces[0].knots[0].t, self.pieces[-1].knots[-1].t
-        before = inf if first <= setting.least else (setting.mean - alpha * first) / (1 - alpha)
-        return float(
-            np.min([before, last, *(piece.least(setting, alpha) for piece in self.pieces)])
+        require(
+            side == "lower" and not setting.joins, "knots prove a lower bound under bounds on a cdf"
         )
+        joints = pairwise(piece.knots for piece in self.pieces)
+        require(all(left[-1].t >= right[0].t for left, right in joints), "the segments leave a gap")
+        first, last = self.pieces[0].knots[0].t, self.pieces[-1].knots[-1].t
+        beyond = min(setting.val_before(first, alpha), last)
+        if self.outside is not None:
+            beyond = max(beyond, self.outside.least_outside(setting, alpha, first, last))
+        return float(np.min([beyond, *(piece.least(setting, alpha) for piece in self.pieces)]))

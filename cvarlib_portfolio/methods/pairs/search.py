@@ -1,0 +1,82 @@
+"""Choose the pairs of a `DisjointPairs`, and the caps and events of a `PairFloors`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cvarlib.core.clock import check_time
+from cvarlib.core.grid import Array
+from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.methods.common.incumbent import Incumbent
+from cvarlib_portfolio.methods.named.search import size_for
+from cvarlib_portfolio.methods.pairs.check.disjoint import DisjointPairs
+from cvarlib_portfolio.methods.pairs.check.floors import PairFloors, PairTables
+from cvarlib_portfolio.risks.cells import Risk
+
+# Each interval has one line for its floor under val. With so many, the corners cost about 1e-4.
+INTERVALS = 1500
+# The events go down to this share of the tail. Rarer ones add little, even for heavy tails.
+RAREST = 1e-4
+
+
+def offer_disjoint_pairs(best: Incumbent, effort: int) -> None:
+    """Pair the risks off by the size of their tails. A lower bound uses the first pair only."""
+    risks, is_lower = best.setting.risks, best.side == "lower"
+    extremes = best.setting.assumption.extremes(is_floor=is_lower)
+    if len(risks) < 2 or not (extremes or (is_lower and len(risks) == 2)):
+        return
+    tails = [risk.cvar(best.alpha)[0] - risk.quantile(0) for risk in risks]
+    ranked = np.argsort(tails, kind="stable")[::-1].tolist()[: 2 if is_lower else None]
+    pairs = tuple((min(pair), max(pair)) for pair in zip(ranked[::2], ranked[1::2], strict=False))
+    copula = extremes[0].margin(pairs[0], len(risks)) if extremes else families.COUNTERMONOTONE
+    # With many pairs, what is lost between them dwarfs the error within each.
+    best.offer_proof(DisjointPairs(pairs, size_for(copula, 2, effort if len(pairs) < 20 else 0)))
+
+
+def offer_pair_floors(best: Incumbent) -> None:
+    best.offer_proof(best_pair_floors(best, 600))
+
+
+def best_pair_floors(best: Incumbent, size: int) -> PairFloors:
+    """For each interval of t take the highest caps, and the best events with and without them."""
+    setting, alpha = best.setting, best.alpha
+    levels = _levels(setting.risks, alpha, size)
+    tables, none = PairTables(setting, levels), len(levels)
+    first = max((setting.mean - (1 - alpha) * best.value) / alpha, setting.least)
+    last = max(best.value, first)
+    t = np.union1d(np.linspace(first, last, INTERVALS), tables.cap_sums.clip(first, last))
+    t = np.resize(t, max(len(t), 2))
+    middle = (t[:-1, None] + t[1:, None]) / 2
+    caps = np.searchsorted(tables.cap_sums, t[:-1], "right") - 1
+    is_too_low = (np.arange(none + 1) < caps[:, None]) | (caps[:, None] < 0)
+    is_too_low[:, none] = False
+
+    # Two choices: the events of all risks under the caps, or one risk's event with no caps.
+    events = np.empty((2, len(tables.steps), len(caps)), np.int32)
+    premiums = np.empty(events.shape)
+    for risk, steps in enumerate(tables.steps):
+        check_time()
+        integrals, paid = tables.integrals(risk), middle * steps.masses
+        capped = np.where(is_too_low, -np.inf, integrals[caps] - paid)
+        for choice, gains in enumerate([capped, integrals[none] - paid]):
+            events[choice, risk], premiums[choice, risk] = gains.argmax(axis=1), gains.max(axis=1)
+    is_single = (premiums[1].max(axis=0) > premiums[0].sum(axis=0)) | (caps < 0)
+    is_best = np.arange(len(tables.steps))[:, None] == premiums[1].argmax(axis=0)
+    chosen = np.where(is_single, np.where(is_best, events[1], none), events[0])
+    return PairFloors(levels, t, np.where(is_single, none, caps), chosen.T.astype(np.int32))
+
+
+def _levels(risks: Sequence[Risk], alpha: float, size: int) -> Array:
+    """Space levels evenly in the body and geometrically in the tail, and move them to the risks'.
+
+    An event starts at a whole cell, so a level just above the start of a large atom wastes mass.
+    """
+    rarest = max(RAREST * (1 - alpha) / len(risks), 1e-9)
+    tails = np.geomspace(1, rarest, 20 * size)
+    position = (1 - tails) + np.log(tails) / np.log(rarest) * 1.5
+    wanted = 1 - np.interp(np.linspace(0, position[-1], size), position, tails)
+    own = np.array([x.levels[np.searchsorted(x.levels[1:-1], wanted, "right")] for x in risks])
+    levels = np.unique(own)
+    if len(levels) > size:
+        levels = np.union1d(0, own.max(axis=0))
+    return levels[levels < 1]
