@@ -88,6 +88,7 @@ def solve_exactly(best: Incumbent) -> None:
     rtol = best.rtol or (FINE / 100 if prod(problem.shape) <= CHEAP_CELLS else FINE)
     found = sharp_bound(best, problem, rtol / 2)
     best.offer_proof(OnNodes(nodes, 1, found.certificate))
-    if found.pmf is not None and problem.shape == tuple(map(len, risks)):
+    is_whole = best.setting.assumption.fits_grid and problem.shape == tuple(map(len, risks))
+    if found.pmf is not None and is_whole:
         cuts = tuple(np.arange(len(risk)) for risk in risks)
         best.offer_law(Checkerboard(cuts, found.pmf, found.t))

@@ -6,13 +6,20 @@ import numpy as np
 
 from cvarlib.core.clock import check_time
 from cvarlib.core.grid import Array
+from cvarlib_portfolio.dependence.bounds import PairBound
 from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.methods.common.incumbent import Incumbent
 from cvarlib_portfolio.methods.named.search import size_for
 from cvarlib_portfolio.methods.pairs.check.disjoint import DisjointPairs
-from cvarlib_portfolio.methods.pairs.check.floors import PairFloors, PairTables
+from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
+from cvarlib_portfolio.methods.pairs.check.tables import PairTables, distinct_floors
 from cvarlib_portfolio.risks.cells import Risk
 
+# In additions: about two seconds.
+WORK = 2e8
+# More levels gain under 0.05%, and fewer prove little beyond the marginals.
+MOST_LEVELS, FEWEST_LEVELS = 600, 16
 # Each interval has one line for its floor under val. With so many, the corners cost about 1e-4.
 INTERVALS = 1500
 # The events go down to this share of the tail. Rarer ones add little, even for heavy tails.
@@ -34,7 +41,22 @@ def offer_disjoint_pairs(best: Incumbent, effort: int) -> None:
 
 
 def offer_pair_floors(best: Incumbent) -> None:
-    best.offer_proof(best_pair_floors(best, 600))
+    """Take as many levels as the work allows, which is the fewer the more the floors differ."""
+    floors, which = distinct_floors(best.setting)
+    evaluating = sum(_cost(floor) for each in floors for floor in each)
+    adding = sum(len(np.unique(row)) for row in which)
+    size = min(int(np.sqrt(WORK / (evaluating + adding))), MOST_LEVELS)
+    if size >= FEWEST_LEVELS:
+        best.offer_proof(best_pair_floors(best, size))
+
+
+def _cost(floor: PairBound) -> float:
+    """Return about how many additions one value of a floor costs."""
+    centre = floor.bound.centre
+    if isinstance(centre, families.Elliptical):
+        return 20 if centre.df is None else 2000
+    # A user's function may be slow, and a saved result must hold its values.
+    return 10 if isinstance(centre, families.Parametric | Empirical) else 5000
 
 
 def best_pair_floors(best: Incumbent, size: int) -> PairFloors:

@@ -12,12 +12,14 @@ from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound, Join
 from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.dependence.copulas.user import UserCopula
+from cvarlib_portfolio.methods.checkerboard.check.exchangeable import Exchangeable
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.methods.common.trivial import Trivial, WithoutAssumption
 from cvarlib_portfolio.methods.marginals.check import Rearrangement, TailAllocation
 from cvarlib_portfolio.methods.named.check import FactorLaw, HalfSpaceLaw, NamedLaw, OnlyLaw
 from cvarlib_portfolio.methods.pairs.check.disjoint import DisjointPairs
+from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 from cvarlib_portfolio.methods.rounding.check.piecewise import Piecewise, Segment
 from cvarlib_portfolio.methods.rounding.check.rounded import OnNodes
 from cvarlib_portfolio.methods.trees.check import Extremes
@@ -47,6 +49,8 @@ KINDS: dict[str, type] = {
     "piece": Segment,
     "cover": Piecewise,
     "checkerboard": Checkerboard,
+    "pair floors": PairFloors,
+    "exchangeable": Exchangeable,
     "extremes": Extremes,
 }
 NAMES = {kind: name for name, kind in KINDS.items()}

@@ -131,5 +131,9 @@ def _alike_for_all(bound: CdfBound, assumption: Assumption) -> families.Parametr
         # The least correlation gives a lower copula, whose survival function is its cdf's mirror.
         least = float(centre.correlations(assumption.count).min())
         return families.parametric(centre.name, (least,))
+    # The survival function of a mirrored copula is the cdf of its base, and no other has one so
+    # simple. For a pair it makes no difference which function is bounded.
     is_on_cdf = assumption.pairs or not bound.is_survival
+    if isinstance(centre, families.Mirrored):
+        return centre if assumption.pairs else centre.base if bound.is_survival else None
     return centre if isinstance(centre, families.Archimedean) and is_on_cdf else None

@@ -25,6 +25,7 @@ class Partition:
     def __init__(self, setting: Setting, cuts: Sequence[Indices]) -> None:
         fits = len(cuts) == len(setting.risks) and 0 < prod(map(len, cuts)) <= MAX_CELLS
         require(fits and not setting.joins, "the bins do not fit the risks")
+        require(setting.assumption.fits_grid, "a large matrix cannot be checked on a grid")
         self.setting, self.cuts, self.shape = setting, tuple(cuts), tuple(map(len, cuts))
         pairs = list(zip(setting.risks, cuts, strict=True))
         for risk, at in pairs:
@@ -44,7 +45,13 @@ class Partition:
         hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
         is_band = all(edge.width or edge.confidence for edge in hard)
         centres = {edge.centre for edge in hard}
-        is_fit = is_band and len(centres) == 1 and centres <= set(self.setting.assumption.laws)
+        # Between the levels, only bands on the whole joint cdf are checked.
+        is_band = is_band and not any(edge.pairs for edge in hard)
+        is_fit = (
+            is_band
+            and len(centres) == 1
+            and centres <= set(self.setting.assumption.laws_for(self.setting.risks))
+        )
         return centres.pop() if is_fit else None
 
     def problem(self, limits: dict[str, Array]) -> Problem:
@@ -74,7 +81,7 @@ class Partition:
     def _room_and_miss(self, edge: CdfBound, pmf: Array) -> tuple[Array, Array]:
         """Return how far an edge lies from its centre, and how far the law may go that way."""
         if isinstance(edge.centre, Empirical):
-            band = edge.centre.band(edge.is_survival, edge.width, edge.confidence)
+            band = edge.band()
             miss = band.centre - self.interpolate(pmf, band.levels, mirrored=edge.is_survival)
             if edge.is_floor:
                 return np.where(band.floor > 0, band.centre - band.floor, 1), miss

@@ -43,7 +43,7 @@ def partition_for(best: Incumbent, count: int) -> Partition | None:
 
 def offer_checkerboard(best: Incumbent, count: int, tolerance: float) -> None:
     """Offer the best law on about `count` bins for each risk, if any such law can be proved."""
-    if (partition := partition_for(best, count)) is None:
+    if not best.setting.assumption.fits_grid or (partition := partition_for(best, count)) is None:
         return
     centre, problem = partition.centre, partition.problem(_limits(partition))
     size = 2 if centre is None else max(size_for(centre, len(partition.cuts), 1), 2)

@@ -51,7 +51,10 @@ class Rounding:
     @cached_property
     def problem(self) -> Problem:
         edges = self.setting.assumption.binding
-        return Problem(self.marginals, **{e.side: self.average(e).clip(0, 1) for e in edges})
+        return Problem(
+            self.marginals,
+            **{e.side: self.average(e.relaxed(len(self.nodes))).clip(0, 1) for e in edges},
+        )
 
     @cached_property
     def totals(self) -> Array:
