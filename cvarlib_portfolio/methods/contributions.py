@@ -9,11 +9,13 @@ from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
+from cvarlib_portfolio.methods.checkerboard.check.counts import count_vectors
+from cvarlib_portfolio.methods.checkerboard.check.exchangeable import Exchangeable
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.checkerboard.check.partition import Partition
 from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.methods.common.nodes import cuts_at, lay_nodes
-from cvarlib_portfolio.methods.marginals.check import Rearrangement, equal_bins
+from cvarlib_portfolio.methods.marginals.check import Rearrangement
 from cvarlib_portfolio.methods.named.attribution import parts_given_factor
 from cvarlib_portfolio.methods.named.check import (
     FactorLaw,
@@ -25,6 +27,9 @@ from cvarlib_portfolio.methods.named.check import (
 )
 from cvarlib_portfolio.methods.trees.attribution import parts_in_a_tree
 from cvarlib_portfolio.methods.trees.check import Extremes, extreme_steps
+
+# Simulated losses, of all risks together. They take a third of a second.
+DRAWS = 1_500_000
 
 
 def contributions(bound: TrueBound) -> Array:
@@ -45,13 +50,15 @@ def _rough_parts(bound: TrueBound, own: Array) -> Array:
     risks, unknown = setting.risks, np.full(len(own), np.nan)
     if isinstance(law, Rearrangement):
         size = law.ranks.shape[1]
-        losses = [equal_bins(x, size)[1][at] for x, at in zip(risks, law.ranks, strict=True)]
+        losses = [x.equal_bins(size)[1][at] for x, at in zip(risks, law.ranks, strict=True)]
         return _in_scenarios(losses, np.full(size, 1 / size), alpha)
     if isinstance(law, Checkerboard):
         partition = Partition(setting, law.cuts)
         return on_a_grid(
             partition.means, grid.difference(law.cdf(setting, partition.levels)).clip(0), alpha
         )
+    if isinstance(law, Exchangeable):
+        return exchangeable_parts(law, risks, alpha)
     if isinstance(law, Extremes):
         return parts_in_a_tree(risks, extreme_steps(setting.joins, bound.side), alpha)
     if isinstance(law, FactorLaw):
@@ -78,6 +85,21 @@ def _under_a_copula(bound: TrueBound, law: NamedLaw, own: Array) -> Array:
     nodes = lay_nodes(risks, alpha, bound.value, law.size)
     cuts = [cuts_at(*pair) for pair in zip(risks, nodes, strict=True)]
     return on_a_grid(Partition(setting, cuts).means, on_bins(copula, risks, cuts).clip(0), alpha)
+
+
+def exchangeable_parts(law: Exchangeable, risks: Sequence[Risk], alpha: float) -> Array:
+    """Simulate, with a fixed seed, and draw the highest bin more often than its chance."""
+    rng, size = np.random.default_rng(0), DRAWS // len(risks)
+    counts = count_vectors(len(risks), law.bins)
+    chances, edges = law.weights / law.weights.sum(), np.r_[0, grid.levels(law.weights @ counts)]
+    favoured = chances * (1 + counts[:, -1] / np.diff(edges)[-1] / len(risks))
+    drawn = rng.choice(len(counts), size, p=favoured / favoured.sum())
+    in_order = np.array([np.repeat(np.arange(law.bins), row) for row in counts])
+    bins = rng.permuted(in_order[drawn], axis=1).T
+    levels = edges[bins] + np.diff(edges)[bins] * rng.random(bins.shape)
+    weights = chances[drawn] / favoured[drawn]
+    losses = [risk.quantile(level) for risk, level in zip(risks, levels, strict=True)]
+    return _in_scenarios(losses, weights / weights.sum(), alpha)
 
 
 def _in_scenarios(losses: Sequence[Array] | Array, weights: Array, alpha: float) -> Array:

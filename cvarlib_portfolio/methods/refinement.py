@@ -1,11 +1,9 @@
 """Solve LPs on ever finer grids. Each grid gives a true bracket, and the t for the next."""
 
-from contextlib import suppress
-from math import inf, prod
+from math import prod
 
 import numpy as np
 
-from cvarlib.core.errors import SolverError
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.checkerboard.search.descent import offer_checkerboard
 from cvarlib_portfolio.methods.common.incumbent import ENOUGH, FINE, Incumbent
@@ -18,41 +16,42 @@ from cvarlib_portfolio.methods.rounding.search.upper import prove_upper
 # In cells: the first grid, the largest, and the largest whose LPs take no noticeable time.
 FIRST_CELLS, MOST_CELLS, CHEAP_CELLS = 1500, 1_000_000, 5000
 # Fewer nodes for each risk cannot tell its body from its tail.
-FEWEST_NODES = 4
-MOST_NODES = 2048
+FEWEST_NODES, MOST_NODES = 4, 2048
 # The work that one bound may take (see `Incumbent.work`): with no rtol, and with one. They last
-# about five seconds and about three minutes.
-BUDGET, BUDGET_FOR_RTOL = 1.5e7, 6e8
-# A grid is planned to need at least so many LPs, for the one before may have stopped early.
-USUAL_LPS = {"lower": 40, "upper": 10}
+# about six seconds and about three minutes.
+BUDGET, BUDGET_FOR_RTOL = 3e7, 8e8
+# About how many LPs' worth of work a law takes on one grid, and a proof.
+LPS_FOR_LAW, LPS_FOR_PROOF = 15, 30
 # The most by which the cells grow from one grid to the next, so that each starts from a good t.
-LARGEST_STEP = 8
+LARGEST_STEP = 32
 
 
 def solve_on_finer_nodes(best: Incumbent) -> None:
-    """Go on until the bracket is narrow enough, stops closing, or no finer grid is in the budget."""
-    budget = BUDGET_FOR_RTOL if best.rtol else BUDGET
-    floors = next((proof for proof in best.offered if isinstance(proof, PairFloors)), None)
-    count, gap = _finest(best, FIRST_CELLS), inf
+    """Go on until the bracket is narrow enough, or no finer grid is worth its work."""
+    count = _finest(best, FIRST_CELLS)
     while count:
-        cells, work_before, last_gap = _cells(best, count), best.work, gap
-        with suppress(SolverError):
-            gap = abs(best.value - solve_on_nodes(best, count, floors)) / best.size
-        if best.is_within(ENOUGH if cells > CHEAP_CELLS else FINE):
+        error = abs(best.value - solve_on_nodes(best, count)) / best.size
+        cells = _cells(best, count)
+        if best.is_within(ENOUGH if cells > CHEAP_CELLS else FINE) or best.is_out_of_time():
             return
-        # Where no law can follow the proof, the gap stops closing.
-        is_stuck = last_gap - gap < max(ENOUGH / 5, gap / 10)
-        if is_stuck and not best.rtol and cells > 4 * CHEAP_CELLS:
+        # A grid's error falls with the square of the number of nodes.
+        needed = _cells(best, 2 + 1.15 * count * (error / (best.rtol or ENOUGH)) ** 0.5)
+        last = min(max(needed, 2 * cells), _affordable(best, LPS_FOR_LAW + LPS_FOR_PROOF))
+        if last < 1.3 * cells:
             return
-        work = max(best.work - work_before, USUAL_LPS[best.side] * cells**GROWTH)
-        affordable = (max(budget - best.work, 0) / work) ** (1 / GROWTH)
-        # If two more grids are needed, the first is kept small, to leave the work to the last.
-        growth = affordable if affordable <= LARGEST_STEP else min(affordable / 4, LARGEST_STEP)
-        # The gap falls with the square of the number of nodes.
-        needed = _cells(best, 2 + 1.15 * count * (gap / (best.rtol or ENOUGH)) ** 0.5)
-        count = _finest(best, min(cells * growth, max(needed, 2 * cells), MOST_CELLS))
-        if _cells(best, count) < 1.3 * cells or best.is_out_of_time():
+        if error * (count / _finest(best, last)) ** 2 > best.gap:
+            # No grid in reach would beat the proof that there is, but its law may be better.
+            offer_checkerboard(best, _finest(best, last / 2) or count, _tolerance(best))
             return
+        # A grid in between stays small, to leave the work to the last.
+        step = last if last <= LARGEST_STEP * cells else min(last / 8, LARGEST_STEP * cells)
+        count = _finest(best, step) if _finest(best, step) > count else 0
+
+
+def _affordable(best: Incumbent, lps: float) -> float:
+    """Return the cells of a grid on which the rest of the budget pays for so many LPs."""
+    left = max((BUDGET_FOR_RTOL if best.rtol else BUDGET) - best.work, 0)
+    return min((left / lps) ** (1 / GROWTH), MOST_CELLS)
 
 
 def _cells(best: Incumbent, count: float) -> float:
@@ -65,19 +64,21 @@ def _finest(best: Incumbent, cells: float) -> int:
     return max((count for count in counts if _cells(best, count) <= cells), default=0)
 
 
-def solve_on_nodes(best: Incumbent, count: int, floors: PairFloors | None = None) -> float:
+def _tolerance(best: Incumbent) -> float:
+    """An LP need only be right to a small part of the gap that remains."""
+    return max(abs(best.value - best.proved) / 200, 1e-7 * best.size)
+
+
+def solve_on_nodes(best: Incumbent, count: int) -> float:
     """Offer a law and a proof. Return about what these nodes can prove, best or not."""
-    # An LP need only be right to a small part of the gap that remains.
-    tolerance = max(abs(best.value - best.proved) / 200, 1e-7 * best.size)
-    with suppress(SolverError):
-        offer_checkerboard(best, count, tolerance)
+    tolerance = _tolerance(best)
+    offer_checkerboard(best, count, tolerance)
     if best.is_within(FINE):
         return best.proved
-    return (
-        prove_lower(best, count, floors)
-        if best.side == "lower"
-        else prove_upper(best, count, tolerance)
-    )
+    if best.side == "upper":
+        return prove_upper(best, count, tolerance)
+    floors = next((proof for proof in best.offered if isinstance(proof, PairFloors)), None)
+    return prove_lower(best, count, floors)
 
 
 def solve_exactly(best: Incumbent) -> None:

@@ -14,8 +14,8 @@ from cvarlib_portfolio.methods.common.incumbent import Incumbent
 
 # An LP's time grows about like this power of its cells.
 GROWTH = 1.25
-# The LP of an upper bound has twice the cells and no warm start, so it counts as so many others.
-UPPER_LPS = 5
+# The LP of an upper bound has twice the cells, binds more rows and starts cold. It counts as so many.
+UPPER_LPS = 20
 
 
 def sharp_bound(best: Incumbent, problem: Problem, rtol: float) -> Bound:

@@ -1,8 +1,11 @@
 """Find good checkerboard laws, by LPs on a grid of bins."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from cvarlib.core import grid
+from cvarlib.core.errors import SolverError
 from cvarlib.core.grid import Array
 from cvarlib.core.problem import Problem, candidate_laws
 from cvarlib.core.repair import Repair
@@ -48,7 +51,8 @@ def offer_checkerboard(best: Incumbent, count: int, tolerance: float) -> None:
     centre, problem = partition.centre, partition.problem(_limits(partition))
     size = 2 if centre is None else max(size_for(centre, len(partition.cuts), 1), 2)
     if best.side == "lower":
-        _descend(best, partition, problem, size, tolerance)
+        with suppress(SolverError):  # the laws so far have been offered, and a proof may follow
+            _descend(best, partition, problem, size, tolerance)
     elif (found := sharp_bound(best, problem, tolerance / best.size)).pmf is not None:
         best.offer_law(Checkerboard(partition.cuts, found.pmf, found.t, size))
 

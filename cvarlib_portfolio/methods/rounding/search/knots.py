@@ -27,7 +27,7 @@ from cvarlib_portfolio.methods.rounding.check.piecewise import (
 from cvarlib_portfolio.methods.rounding.check.rounded import MAX_OFFSETS, Rounding
 
 # The target lies this share of the gap below what the best t allows, so that intervals can be long.
-MARGIN = 0.25
+MARGIN = 0.15
 # The share of that margin which each knot must keep as slack, for the interval after it.
 SLACK = 0.3
 # The costs are lowered at most so many times for one knot. A fourth seldom gains anything.
