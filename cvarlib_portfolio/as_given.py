@@ -37,7 +37,6 @@ def bound_risks(question: Question, started: float) -> Findings:
     run, found = Run(options.rtol, max(seconds - set_up, 0), options.progress, sample), []
     for alpha in options.alphas:
         bounds, widest = run.ranges(setting, alpha)
-        remarks.warn(*getattr(run, "warnings", ()))
         bounds = _with_pmfs(bounds, assumed) if assumed else _with_grid(bounds, free)
         widest = bounds if setting.is_free else _with_pmfs(widest, free)
         found.append(_at_alpha(question, bounds, widest, 0 if run.interrupted else seconds))

@@ -1,8 +1,14 @@
 """Closed forms, and ways to check a true bracket against them."""
 
+from math import inf
+
 from scipy import integrate, stats
 
 from cvarlib import assess
+from cvarlib_portfolio.dependence.stated import read_assumption
+from cvarlib_portfolio.methods.common.incumbent import Incumbent
+from cvarlib_portfolio.methods.common.setting import Setting
+from cvarlib_portfolio.risks.given import gather
 
 
 def named(risks):
@@ -35,3 +41,10 @@ def best_for_falling_density(risk, count, alpha):
         lambda u: (count - 1) * risk.ppf((count - 1) * u) + risk.isf(u), 0, share
     )
     return total[0] / share
+
+
+def incumbent(risks, alpha, side, width=None, pairs=False, **statements):
+    """Return the state of the work on one bound, before any method has run."""
+    given = gather(risks if hasattr(risks, "columns") else named(risks))
+    assumption = read_assumption(given.names, statements, width=width, pairs=pairs)
+    return Incumbent(Setting(given.tables, assumption), alpha, side, None, inf)

@@ -27,6 +27,7 @@ from cvarlib_portfolio.methods.named.check import (
 )
 from cvarlib_portfolio.methods.trees.attribution import parts_in_a_tree
 from cvarlib_portfolio.methods.trees.check import Extremes, extreme_steps
+from cvarlib_portfolio.risks.cells import Risk
 
 # Simulated losses, of all risks together. They take a third of a second.
 DRAWS = 1_500_000

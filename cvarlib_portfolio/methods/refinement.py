@@ -28,7 +28,7 @@ LARGEST_STEP = 32
 
 def solve_on_finer_nodes(best: Incumbent) -> None:
     """Go on until the bracket is narrow enough, or no finer grid is worth its work."""
-    count = _finest(best, FIRST_CELLS)
+    count = _first_count(best)
     while count:
         error = abs(best.value - solve_on_nodes(best, count)) / best.size
         cells = _cells(best, count)
@@ -46,6 +46,17 @@ def solve_on_finer_nodes(best: Incumbent) -> None:
         # A grid in between stays small, to leave the work to the last.
         step = last if last <= LARGEST_STEP * cells else min(last / 8, LARGEST_STEP * cells)
         count = _finest(best, step) if _finest(best, step) > count else 0
+
+
+def _first_count(best: Incumbent) -> int:
+    """Return the nodes for each risk on the first grid, or 0 if no grid is worth trying.
+
+    For six or seven risks, the methods without a grid win wherever the bounds are copulas.
+    """
+    bounds = best.setting.assumption.binding
+    has_better = bounds and all(bound.is_copula for bound in bounds)
+    is_worth = not has_better and _cells(best, FEWEST_NODES) <= FEWEST_NODES**7
+    return _finest(best, FIRST_CELLS) or FEWEST_NODES * is_worth
 
 
 def _affordable(best: Incumbent, lps: float) -> float:

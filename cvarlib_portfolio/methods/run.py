@@ -9,6 +9,7 @@ from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
 from cvarlib.proofs.certificate import Side
 from cvarlib.search.progress import working_on
+from cvarlib_portfolio import remarks
 from cvarlib_portfolio.dependence.assumption import Assumption
 from cvarlib_portfolio.methods import schedule
 from cvarlib_portfolio.methods.common.bracket import TrueBound
@@ -26,7 +27,7 @@ Range = tuple[TrueBound, TrueBound]
 class Run:
     """The options of one assessment. `seconds` is the limit for each bound, and may be infinite.
 
-    After Ctrl-C, every bound gets its cheapest ends only. `warnings` says which methods failed, and
+    After Ctrl-C, every bound gets its cheapest ends only. A warning says which methods failed, and
     where the time limit cut the work short.
     """
 
@@ -35,7 +36,6 @@ class Run:
     progress: bool | None
     observed: Array | None = None
     interrupted: bool = field(default=False, init=False)
-    warnings: list[str] = field(default_factory=list, init=False)
 
     def ranges(self, setting: Setting, alpha: float) -> tuple[Range, Range]:
         """Return the bounds under the assumption, and those with the marginals alone."""
@@ -76,7 +76,7 @@ class Run:
                     raise
                 self.interrupted = True
             if best.was_cut_short and not self.interrupted:
-                self.warnings.append(
+                remarks.warn(
                     f"The time limit cut short the work on {_describe(best)}. Its bracket holds, "
                     "but another run may give another."
                 )
@@ -93,7 +93,7 @@ class Run:
             except InfeasibleError:
                 raise
             except Exception as error:  # all that was offered so far has been checked
-                self.warnings.append(
+                remarks.warn(
                     f"One method failed on {_describe(best)}: {name} ({type(error).__name__}: "
                     f"{error}). The bracket holds, but may be wider for it."
                 )

@@ -14,7 +14,8 @@ from cvarlib_portfolio.methods.common.incumbent import Incumbent
 
 # An LP's time grows about like this power of its cells.
 GROWTH = 1.25
-# The LP of an upper bound has twice the cells, binds more rows and starts cold. It counts as so many.
+# The LP of an upper bound has twice the cells, binds more rows and starts cold.
+# It takes about as long as so many of a series.
 UPPER_LPS = 20
 
 

@@ -9,15 +9,15 @@ import cvarlib
 from cvarlib import assess
 
 
-def test_a_checkerboard_has_the_cvar_and_the_cdf_that_it_claims(covered):
-    law, rng, size = covered.law, np.random.default_rng(0), 2_000_000
+def test_a_checkerboard_has_the_cvar_and_the_cdf_that_it_claims(solved):
+    law, rng, size = solved.law, np.random.default_rng(0), 2_000_000
     cells = np.unravel_index(rng.choice(law.pmf.size, size, p=law.pmf.ravel()), law.pmf.shape)
     u = np.empty((size, 3))
-    for k, (risk, cuts) in enumerate(zip(covered.setting.risks, law.cuts, strict=True)):
+    for k, (risk, cuts) in enumerate(zip(solved.setting.risks, law.cuts, strict=True)):
         ends = np.r_[risk.levels[cuts], 1]
         u[:, k] = rng.uniform(ends[cells[k]], ends[cells[k] + 1])
     assert cvarlib.cvar(stats.lognorm(0.5).ppf(u).sum(axis=1), 0.8) == pytest.approx(
-        covered.value, rel=2e-3
+        solved.value, rel=2e-3
     )
     for point in rng.random((20, 3)):
         assert (u <= point).all(axis=1).mean() >= point.prod() - 2e-3

@@ -9,18 +9,18 @@ from cvarlib import assess
 from cvarlib_portfolio.methods import refinement
 
 
-def test_every_stop_leaves_a_true_bracket(covered, monkeypatch):
+def test_every_stop_leaves_a_true_bracket(solved, monkeypatch):
     clock = ticks()
     monkeypatch.setattr("time.monotonic", lambda: next(clock) / 1000)
     for limit in (0, 0.3, 2):
         low = level_of([stats.lognorm(0.5)] * 3, 0.8, lower="independence", time_limit=limit).lower
-        assert low.certified and max(low.bracket[0], covered.bracket[0]) <= min(
-            low.bracket[1], covered.bracket[1]
+        assert low.certified and max(low.bracket[0], solved.bracket[0]) <= min(
+            low.bracket[1], solved.bracket[1]
         )
 
 
 def test_ctrl_c_gives_the_brackets_so_far(monkeypatch):
-    def interrupt(best, count):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(refinement, "prove_lower", interrupt)

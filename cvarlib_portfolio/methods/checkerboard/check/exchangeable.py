@@ -121,7 +121,7 @@ def constraints(
 
 
 def _alike_for_all(bound: CdfBound, assumption: Assumption) -> families.Parametric | None:
-    """Return an exchangeable copula that is at least as strict as a bound's own, if one is known."""
+    """Return an exchangeable copula at least as strict as a bound's own, if one is known."""
     centre, count = bound.centre, 2 if assumption.pairs else assumption.count
     if not holds_between_levels(bound, assumption.count):
         return None

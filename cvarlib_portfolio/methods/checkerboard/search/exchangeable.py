@@ -14,7 +14,7 @@ from cvarlib_portfolio.methods.common.incumbent import Incumbent
 
 # The LP is dense, and takes about a second at this many variables. More bins than this gain little.
 VECTORS, MOST_BINS = 1100, 10
-# Beyond this, two bins are all that fit, the transforms take many seconds, and the gain is under 1%.
+# Beyond this the transforms take many seconds, and two bins, which are all that fit, gain little.
 MOST_RISKS = 200
 # The LP keeps this far inside each bound, so that its own tolerance cannot take it outside.
 MARGIN, TOLERANCE = 2e-7, 1e-9

@@ -30,7 +30,10 @@ class Rounding:
         require(fits and 1 <= offsets <= MAX_OFFSETS, "the nodes do not fit the risks")
         for each in nodes:
             is_near = np.abs(each).max() <= 2 * setting.extent
-            require(each.ndim == 1 and is_near and (np.diff(each) > 0).all(), "disorderly nodes")
+            require(
+                each.ndim == 1 and is_near and (np.diff(each) > 0).all(),
+                "nodes must rise, near the risks",
+            )
         self.setting, self.nodes, self.offsets = setting, tuple(nodes), offsets
         pairs = zip(setting.risks, nodes, strict=True)
         signs = _alternating_signs(setting.risks)
