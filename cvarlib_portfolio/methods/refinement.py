@@ -17,9 +17,10 @@ from cvarlib_portfolio.methods.rounding.search.upper import prove_upper
 FIRST_CELLS, MOST_CELLS, CHEAP_CELLS = 1500, 1_000_000, 5000
 # Fewer nodes for each risk cannot tell its body from its tail.
 FEWEST_NODES, MOST_NODES = 4, 2048
-# The work that one bound may take (see `Incumbent.work`): with no rtol, and with one. They last
-# about six seconds and about three minutes.
-BUDGET, BUDGET_FOR_RTOL = 3e7, 8e8
+# The work that one bound may take (see `Incumbent.work`): as a rule, while its gap is still over
+# WIDE, and to reach an rtol. These last about six seconds, half a minute and three minutes.
+BUDGET, BUDGET_IF_WIDE, BUDGET_FOR_RTOL = 3e7, 1.6e8, 8e8
+WIDE = 0.15
 # About how many LPs' worth of work a law takes on one grid, and a proof.
 LPS_FOR_LAW, LPS_FOR_PROOF = 15, 30
 # The most by which the cells grow from one grid to the next, so that each starts from a good t.
@@ -37,15 +38,15 @@ def solve_on_finer_nodes(best: Incumbent) -> None:
         # A grid's error falls with the square of the number of nodes.
         needed = _cells(best, 2 + 1.15 * count * (error / (best.rtol or ENOUGH)) ** 0.5)
         last = min(max(needed, 2 * cells), _affordable(best, LPS_FOR_LAW + LPS_FOR_PROOF))
-        if last < 1.3 * cells:
+        if _cells(best, _finest(best, last)) < 1.3 * cells:
             return
         if error * (count / _finest(best, last)) ** 2 > best.gap:
             # No grid in reach would beat the proof that there is, but its law may be better.
-            offer_checkerboard(best, _finest(best, last / 2) or count, _tolerance(best))
+            offer_checkerboard(best, _finest(best, last), _tolerance(best))
             return
         # A grid in between stays small, to leave the work to the last.
         step = last if last <= LARGEST_STEP * cells else min(last / 8, LARGEST_STEP * cells)
-        count = _finest(best, step) if _finest(best, step) > count else 0
+        count = max(_finest(best, step), count + 1)
 
 
 def _first_count(best: Incumbent) -> int:
@@ -61,8 +62,8 @@ def _first_count(best: Incumbent) -> int:
 
 def _affordable(best: Incumbent, lps: float) -> float:
     """Return the cells of a grid on which the rest of the budget pays for so many LPs."""
-    left = max((BUDGET_FOR_RTOL if best.rtol else BUDGET) - best.work, 0)
-    return min((left / lps) ** (1 / GROWTH), MOST_CELLS)
+    budget = BUDGET_FOR_RTOL if best.rtol else BUDGET_IF_WIDE if best.gap > WIDE else BUDGET
+    return min((max(budget - best.work, 0) / lps) ** (1 / GROWTH), MOST_CELLS)
 
 
 def _cells(best: Incumbent, count: float) -> float:
