@@ -26,6 +26,8 @@ gridless: # whole calls of assess, at its default settings unless an rtol is giv
     - {example: normals, n: [5]}
     - {example: table, n: [40], rows: 10000}
     - {example: table, n: [200], rows: 100000}
+    - {example: compound lines, n: [10]}
+    - {example: event table, n: [1, 10], rows: 100000}
     - {example: between two copulas, n: [2, 4, 6, 10, 40, 200]}
     - {example: above independence, n: [3], rtol: 4.0e-3}
     - {example: above independence, n: [4]}

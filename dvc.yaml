@@ -467,6 +467,8 @@ stages:
       - data/errata_misses.csv
       - data/errata_section_3_4_2.csv
       - data/errata_trap.csv
+      - data/forming_times.csv
+      - data/hurricane.csv
       - data/hurricane_risks.csv
       - data/hurricane_threshold.csv
       - data/law_recovery.csv
@@ -474,21 +476,25 @@ stages:
       - data/mixed_differences.csv
       - data/non_zeros.csv
       - data/non_zeros_hurricane.csv
-      - data/quoted_times.csv
-      - data/runs/benchmark.csv
+      - data/papers_times.csv
+      - data/persistent_pairs.csv
+      - data/ratios_5_1.csv
+      - data/ratios_5_2.csv
+      - data/ratios_5_3.csv
+      - data/ratios_5_4.csv
       - data/runs/hurricane.csv
       - data/runs/hurricane_true.csv
-      - data/runs/table_5_1.csv
-      - data/runs/table_5_2.csv
-      - data/runs/table_5_3.csv
-      - data/runs/table_5_4.csv
       - data/section_6_checks.csv
+      - data/segments.csv
+      - data/survival_lp.csv
       - data/table_6_2.csv
       - data/table_6_3.csv
       - data/table_6_4.csv
+      - data/unequal_weights.csv
       - data/upper_agreement.csv
       - data/upper_convexity.csv
       - data/value_function_checks.csv
+      - data/warm_starts.csv
     outs:
       - data/reproduction.csv: *plain
     metrics:
@@ -511,9 +517,10 @@ stages:
       - figures
       - data/errata_authors_script.csv
       - data/errata_misses.csv
+      - data/hurricane.csv
+      - data/hurricane_no_grid.csv
+      - data/papers_times.csv
       - data/reproduction.csv
-      - data/runs/hurricane.csv
-      - data/runs/hurricane_true.csv
       - data/runs/hurricane.machine.txt
       - build/verified.txt
       - build/notebooks/01_tour.ipynb

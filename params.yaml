@@ -7,9 +7,9 @@ notebooks:
   02_naive_against_epigraph: {alpha: 0.95, instances: 10, seed: 0}
   03_cvx_against_direct: {n: 3, m: 3, alpha: 0.95, seed: 0}
   04_upper_bound: {m: 5, alpha: 0.8, instances: 10, seed: 0}
-  05_hurricane: {small_m: 10}
-  06_counterexamples: {trials: 100}
-  07_errata: {instances: 20}
+  05_hurricane: {small_m: 6}
+  06_counterexamples: {trials: 100, seed: 0}
+  07_errata: {instances: 10, seed: 0}
   08_benchmark: {small_m: 10}
   09_your_own_data:
     path: null # a table of losses; null takes two European stock indices

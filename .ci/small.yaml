@@ -1,12 +1,13 @@
 # What .ci/run lays over params.yaml, so that the whole pipeline takes a few minutes. The notebooks
 # also get other levels and seeds than their own, since their assertions must hold for any.
 notebooks:
+  01_tour: {alpha: 0.95}
   02_naive_against_epigraph: {alpha: 0.6, instances: 1, seed: 7}
   03_cvx_against_direct: {n: 2, m: 4, alpha: 0.5, seed: 7}
   04_upper_bound: {m: 4, alpha: 0.3, instances: 1, seed: 7}
   05_hurricane: {small_m: 4}
-  06_counterexamples: {trials: 10}
-  07_errata: {instances: 4}
+  06_counterexamples: {trials: 10, seed: 1}
+  07_errata: {instances: 2, seed: 5}
   08_benchmark: {small_m: 6}
   10_true_bounds: {widths: [0.03]}
   11_many_lines: {lines: 4}

@@ -10,7 +10,6 @@ import pandas as pd
 
 import cvarlib
 from compendium.examples import random_instance
-from cvarlib.core import grid
 from cvarlib.paper import Epigraph, value_function
 from cvarlib.paper.formulations import SparseFormulation, VerbatimFormulation
 
@@ -122,32 +121,6 @@ def lp_counts(
     grouped = pd.DataFrame(rows).groupby(["n", "m"])
     most = grouped["midpoint steps"].max() - 2
     return grouped.mean().round(1).assign(**{"most by halving": most})
-
-
-def misses(sizes: Sizes, instances: int, alphas: list[float], band: float = 0) -> pd.DataFrame:
-    """Return by how much, relatively, each scheme's answer exceeds the naive one, run by run.
-
-    With `band`, the cdf bounds lie at random distances of up to that much from independence.
-    """
-    rows, rng = [], np.random.default_rng(32)
-    for (size, problem), alpha in product(_instances(sizes, instances), alphas):
-        if band:
-            centre = grid.cdf(problem.law(cvarlib.independence))
-            below, above = band * rng.random((2, *problem.shape))
-            problem = cvarlib.Problem(problem.marginals, centre - below, centre + above)
-        truth = cvarlib.lower_bound(problem, alpha, method="naive", progress=False).value
-        found = {step: Epigraph(step, 1e-9).answer(problem, alpha)[1] for step in STEPS}
-        found["certified"] = cvarlib.lower_bound(problem, alpha, 1e-7, progress=False).value
-        rows += [size | {"scheme": name, "excess": x / truth - 1} for name, x in found.items()]
-    return pd.DataFrame(rows)
-
-
-def tally(excesses: pd.DataFrame, threshold: float = 1e-6) -> pd.DataFrame:
-    """Count the runs of `misses` that are off by more than `threshold`."""
-    percent = 100 * excesses.excess.where(excesses.excess > threshold)
-    grouped = percent.groupby([excesses.n, excesses.m, excesses.scheme], sort=False)
-    table = grouped.agg(runs="size", missed="count", median_percent="median", worst_percent="max")
-    return table.fillna(0).round(3)
 
 
 def matrix_sizes(sizes: Sizes) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from compendium.files import ROOT, RUNS, parameters, write_csv
 from compendium.runs.machine import fresh_processes, peak_mb
 from compendium.runs.simulation import simulate_tree
 from compendium.runs.sweep import Row, journal_of, sweep
+from cvarlib_portfolio.risks.given import gather
 
 THETA = 1.4  # of the Gumbel ceiling
 REPEATS = 10  # simulations, from whose spread the standard error is estimated
@@ -26,10 +27,10 @@ def _lognormals(n: int, least: float = 0.4, greatest: float = 0.8) -> dict[str, 
     return _named([stats.lognorm(sigma) for sigma in np.linspace(least, greatest, n)])
 
 
-def _correlations(n: int) -> NDArray[np.float64]:
-    """A made-up matrix of five sectors, with 0.5 within a sector and 0.25 between two."""
+def _correlations(n: int, shift: float) -> NDArray[np.float64]:
+    """A made-up matrix of five sectors: 0.5 within a sector and 0.25 between two, plus `shift`."""
     sector = np.arange(n) % 5
-    return np.where(np.eye(n), 1, np.where(sector == sector[:, None], 0.5, 0.25))
+    return np.where(np.eye(n), 1, shift + np.where(sector == sector[:, None], 0.5, 0.25))
 
 
 def _table(n: int, rows: int) -> pd.DataFrame:
@@ -38,6 +39,25 @@ def _table(n: int, rows: int) -> pd.DataFrame:
     scores = 0.5 * rng.normal(size=(rows, 1)) + 0.75**0.5 * rng.normal(size=(rows, n))
     losses = np.round(100 * np.exp(np.linspace(0.3, 0.9, n) * scores), 2)
     return pd.DataFrame(losses, columns=[f"Line {number + 1}" for number in range(n)], copy=False)
+
+
+def _compound_lines(n: int) -> dict[str, Any]:
+    """From 0.1 to 1,000 claims a year. The rarer the claims, the larger and the more skewed."""
+    counts, sigmas = np.geomspace(0.1, 1000, n), np.linspace(1.5, 0.8, n)
+    lines = [
+        cvarlib.compound(stats.poisson(count), stats.lognorm(sigma, scale=count**-0.75))
+        for count, sigma in zip(counts, sigmas, strict=True)
+    ]
+    return _named(lines)
+
+
+def _event_lines(n: int, rows: int) -> dict[str, Any]:
+    """The lines of a made-up event loss table, whose 20 events a year each hit all of them."""
+    rng = np.random.default_rng(4)
+    losses = (rng.lognormal(10, 1.5, (rows, 1)) * rng.lognormal(0, 1, (rows, n))).round(2)
+    rates = rng.exponential(20 / rows, rows)
+    severities = [cvarlib.Marginal(column, rates / rates.sum()) for column in losses.T]
+    return _named([cvarlib.compound(stats.poisson(rates.sum()), each) for each in severities])
 
 
 def example_losses() -> pd.DataFrame:
@@ -62,6 +82,10 @@ def _case(example: str, n: int, rows: int) -> tuple[Any, float, dict[str, Any]]:
             return _named([stats.norm(0, sigma) for sigma in np.linspace(10, 30, n)]), 0.995, {}
         case "table":
             return _table(n, rows), 0.995, {}
+        case "compound lines":
+            return _compound_lines(n), 0.995, {}
+        case "event table":
+            return _event_lines(n, rows), 0.995, {}
         case "table with both bands":
             return _table(n, rows), 0.995, {"band": "data", "survival_band": "data"}
         case "between two copulas":
@@ -71,7 +95,7 @@ def _case(example: str, n: int, rows: int) -> tuple[Any, float, dict[str, Any]]:
         case "above a Gaussian copula":
             return _lognormals(n, 0.5, 1.5), 0.99, {"lower": cvarlib.gaussian(0.25)}
         case "around a matrix":
-            lower, upper = (cvarlib.gaussian(_correlations(n), shift=x) for x in (-0.1, 0.1))
+            lower, upper = (cvarlib.gaussian(_correlations(n, x)) for x in (-0.1, 0.1))
             return _lognormals(n), 0.99, {"lower": lower, "upper": upper}
         case "example losses":
             return example_losses(), 0.95, {"lower": "independence"}
@@ -100,12 +124,23 @@ def measure(
         row[f"{bound.side}_gap"] = bound.gap
         row[f"bracket_{bound.side}_low"], row[f"bracket_{bound.side}_high"] = bound.bracket
     row["lower_width_over_upper"] = np.ptp(level.lower.bracket) / level.upper.value
+    if example in ("compound lines", "event table"):
+        # A compound risk keeps its table, so the set-up is timed on new ones.
+        row |= _set_up(_case(example, n, rows)[0], alpha, level.lower.value)
     if simulate:
         row["simulation_seconds"] = sum(
             _seconds_to_match(risks, options["tree"], theta, bound, simulate)
             for theta, bound in ((1.0, level.lower), (THETA, level.upper))
         )
     return row
+
+
+def _set_up(risks: dict[str, Any], alpha: float, lower_bound: float) -> Row:
+    """Time the tabulation of the risks, and say what its error adds to the width of a bracket."""
+    started = time.monotonic()
+    charge = sum(table.charge(alpha) for table in gather(risks).tables)
+    seconds = round(time.monotonic() - started, 2)
+    return {"set_up_seconds": seconds, "charged_width": 2 * charge / lower_bound}  # at both ends
 
 
 def _seconds_to_match(

@@ -18,7 +18,7 @@ from compendium.runs.solves import BOUNDS, describe
 from compendium.runs.sweep import Row, journal_of, sweep
 from cvarlib.lp.automatic import load_engine
 from cvarlib.proofs.result import evaluate
-from cvarlib_portfolio.results.storage import Saved, save
+from cvarlib.saved import Saved, save
 
 # The law and the certificate of the lower bound on the finest grid.
 SAVED = RUNS / "hurricane_lower.npz"
