@@ -13,11 +13,8 @@ stages:
       - cvarlib/lp
       - cvarlib/paper
       - cvarlib/proofs
+      - cvarlib/saved
       - cvarlib/search
-      - cvarlib_portfolio/dependence
-      - cvarlib_portfolio/methods
-      - cvarlib_portfolio/results
-      - cvarlib_portfolio/risks
       - compendium/examples.py
       - compendium/files.py
       - compendium/runs/hurricane.py
@@ -41,12 +38,17 @@ stages:
       - cvarlib/lp
       - cvarlib/paper
       - cvarlib/proofs
+      - cvarlib/saved
       - cvarlib/search
       - cvarlib_portfolio/as_given.py
       - cvarlib_portfolio/assess.py
       - cvarlib_portfolio/dependence
+      - cvarlib_portfolio/keywords.py
       - cvarlib_portfolio/methods
       - cvarlib_portfolio/on_grid.py
+      - cvarlib_portfolio/options.py
+      - cvarlib_portfolio/question.py
+      - cvarlib_portfolio/remarks.py
       - cvarlib_portfolio/results
       - cvarlib_portfolio/risks
       - compendium/examples.py
@@ -90,12 +92,17 @@ stages:
       - cvarlib/lp
       - cvarlib/paper
       - cvarlib/proofs
+      - cvarlib/saved
       - cvarlib/search
       - cvarlib_portfolio/as_given.py
       - cvarlib_portfolio/assess.py
       - cvarlib_portfolio/dependence
+      - cvarlib_portfolio/keywords.py
       - cvarlib_portfolio/methods
       - cvarlib_portfolio/on_grid.py
+      - cvarlib_portfolio/options.py
+      - cvarlib_portfolio/question.py
+      - cvarlib_portfolio/remarks.py
       - cvarlib_portfolio/results
       - cvarlib_portfolio/risks
       - compendium/files.py
@@ -112,6 +119,7 @@ stages:
     params: [benchmarks.yaml: [reading]]
     deps:
       - cvarlib/core
+      - cvarlib_portfolio/keywords.py
       - cvarlib_portfolio/tables
       - compendium/files.py
       - compendium/runs/machine.py
@@ -183,6 +191,7 @@ stages:
     outs:
       - build/notebooks/01_tour.ipynb: *plain
       - data/tour.csv: *plain
+      - data/unequal_weights.csv: *plain
       - figures/tour_laws.png: *plain
       - figures/tour_laws.pdf: *plain
 
@@ -286,7 +295,6 @@ stages:
     params: [notebooks.05_hurricane]
     deps:
       - cvarlib
-      - cvarlib_portfolio
       - compendium/examples.py
       - compendium/execute.py
       - compendium/exhibits
@@ -303,6 +311,7 @@ stages:
       - data/hurricane.csv: *plain
       - data/hurricane_threshold.csv: *plain
       - data/hurricane_convergence.csv: *plain
+      - data/hurricane_no_grid.csv: *plain
       - figures/hurricane_laws.png: *plain
       - figures/hurricane_laws.pdf: *plain
       - figures/hurricane_convergence.png: *plain
@@ -322,6 +331,7 @@ stages:
     outs:
       - build/notebooks/06_counterexamples.ipynb: *plain
       - data/section_6_checks.csv: *plain
+      - data/survival_lp.csv: *plain
       - data/table_6_1.csv: *plain
       - data/mixed_differences.csv: *plain
       - data/table_6_2_laws.csv: *plain
@@ -329,6 +339,7 @@ stages:
       - data/table_6_3.csv: *plain
       - data/table_6_4.csv: *plain
       - data/counterexample_search.csv: *plain
+      - data/persistent_pairs.csv: *plain
       - data/crossings.csv: *plain
       - figures/figure_6_1.png: *plain
       - figures/figure_6_1.pdf: *plain
@@ -358,12 +369,13 @@ stages:
       - data/errata_misses_band.csv: *plain
       - data/errata_table_6_4.csv: *plain
       - data/errata_concordant_pair.csv: *plain
-      - data/errata_min_or_max.csv: *plain
-      - data/errata_level_and_scales.csv: *plain
       - data/errata_section_3_4_2.csv: *plain
+      - data/errata_min_or_max.csv: *plain
       - data/errata_midpoints.csv: *plain
       - figures/errata_theorem_3_2.png: *plain
       - figures/errata_theorem_3_2.pdf: *plain
+      - figures/errata_bisection.png: *plain
+      - figures/errata_bisection.pdf: *plain
 
   08_benchmark:
     cmd: python -m compendium.execute 08_benchmark
@@ -454,12 +466,10 @@ stages:
   reproduction:
     cmd: python -m compendium.report.reproduction
     deps:
-      - cvarlib
-      - compendium/examples.py
-      - compendium/exhibits
+      - cvarlib/core
+      - compendium/exhibits/quoted.py
       - compendium/files.py
       - compendium/report
-      - compendium/runs
       - data/counterexample_search.csv
       - data/crossings.csv
       - data/errata_coins.csv
@@ -503,12 +513,10 @@ stages:
   report:
     cmd: python -m compendium.report.site
     deps:
-      - cvarlib
-      - compendium/examples.py
-      - compendium/exhibits
+      - cvarlib/core
+      - compendium/exhibits/quoted.py
       - compendium/files.py
       - compendium/report
-      - compendium/runs
       - CITATION.cff
       - LICENSE
       - README.md
