@@ -115,8 +115,8 @@ def walk_out(
     points = points[(points - end) * step < 0]
     for start in range(0, len(points), 16):
         for at, mass in enumerate(np.abs(tail(points[start : start + 16])), start):
-            # A cdf that stops falling has run out of digits.
-            if not 0 <= mass <= least + 1e-14:
+            # A far tail that stops falling, or that drops to 0, has run out of digits.
+            if not 0 <= mass <= least + 1e-14 or (mass == 0 and least < 1e-6):
                 return points[:at]
             if (least := mass) < far:
                 return points[: at + 1]
@@ -124,30 +124,30 @@ def walk_out(
 
 
 def tail_excess(law: Distribution, edge: float, step: float) -> tuple[float, float]:
-    """Return E |X - edge| over the tail beyond `edge`, and how much of that is extrapolated.
+    """Return E |X - edge| over the tail beyond `edge`, and how much of that may be wrong.
 
     The tail is on the side of `step`. Its density is integrated over distances that grow by the
-    factor e. Where it underflows first, the parts are continued as a geometric series, which is
-    exact for a power law.
+    factor e. If it gives out before the parts have died away, they are continued as a geometric
+    series. That is exact for a power law, but all of it counts as doubtful.
     """
     unit, parts = 1e-6 * (abs(edge) + abs(step)), np.zeros(0)
     for start in range(0, 700, 10):
         distances = unit * np.exp(start + np.arange(10)[:, None] + (GAUSS_NODES + 1) / 2)
         density = np.nan_to_num(law.source.pdf(edge + np.sign(step) * distances), posinf=0)
-        new = np.nan_to_num(distances * (distances * density)) @ GAUSS_WEIGHTS / 2
+        parts = np.r_[parts, np.nan_to_num(distances * (distances * density)) @ GAUSS_WEIGHTS / 2]
         # Near the least float, 1e-308, a density loses its digits.
-        if not (is_sound := density.min(axis=1) > 1e-290).all():
-            sound = np.r_[parts, new[: is_sound.argmin()]]
-            # A tail that ends within a few factors of e is light or bounded, and is all there.
-            if len(sound) > 40:
-                ratio = sound[-1] / sound[-2]
-                rest = sound[-1] * ratio / (1 - ratio) if ratio < 1 else np.inf
-                return float(sound.sum() + rest), float(rest)
-            return float(parts.sum() + new.sum()), 0.0
-        parts = np.r_[parts, new]
-        if parts[-1] <= 1e-15 * parts.sum():
-            return float(parts.sum()), 0.0
-    return float(parts.sum()), np.inf
+        is_sound = density.min(axis=1) > 1e-290
+        if not is_sound.all() or parts[-1] <= 1e-15 * parts.sum():
+            break
+    sound, total = parts[: start + np.argmin(np.r_[is_sound, False])], float(parts.sum())
+    if len(sound) < 2 or total < 1e-30 * unit:  # there is next to nothing beyond the edge
+        return total, 0.0
+    if (ratio := sound[-1] / sound[-2]) < 1:
+        rest = float(sound[-1] * ratio / (1 - ratio))
+        return max(float(sound.sum()) + rest, total), rest
+    end = law.source.support()[int(step > 0)]
+    mass = (law.sf if step > 0 else law.cdf)(edge)
+    return total, float(abs(end - edge) * mass if np.isfinite(end) else np.inf)
 
 
 def continuous_bin_means(law: Distribution, edges: Array) -> Array:
@@ -168,7 +168,7 @@ def continuous_bin_means(law: Distribution, edges: Array) -> Array:
             return means
     with quietly():
         (lower, lost_below), (upper, lost_above) = _outer(law, low, -1), _outer(law, high, 1)
-    integrals = np.diff(lower) - np.diff(upper)
+        integrals = np.diff(lower) - np.diff(upper)
     check_integral(integrals.sum(), mean, 2 * min(lost_below, lost_above), upper[0] - lower[-1])
     return integrals / weights
 
@@ -177,7 +177,7 @@ def _outer(law: Distribution, masses: Array, sign: int) -> tuple[Array, float]:
     """Return the integral of the quantile function over the outermost `masses` of one side.
 
     At the quantile x it is mass * x + sign * (the integral of the tail's mass beyond x), which an
-    error in x changes only to second order. Also return what is extrapolated of the far tail.
+    error in x changes only to second order. Also return what is doubtful of the far tail.
     """
     tail, quantile = (law.sf, law.isf) if sign > 0 else (law.cdf, law.ppf)
     (median, spread), end = law.median_and_spread(), law.source.support()[sign > 0]

@@ -6,7 +6,13 @@ import numpy as np
 
 from cvarlib.core.grid import EPSILON, Array
 from cvarlib_portfolio.risks.cells import GAP_MASSES, Risk
-from cvarlib_portfolio.risks.lattice import Frequency, Lattice, add_up, rounding_cost
+from cvarlib_portfolio.risks.lattice import (
+    Frequency,
+    Lattice,
+    add_up,
+    chance_of_loss,
+    rounding_cost,
+)
 
 # Rounding errors add up like the root of the count of claims, and so must the points of the first
 # lattice. These, for each cell of the final table, keep the charge near 0.002% of the CVaR, and a
@@ -23,7 +29,7 @@ BODY, NEGLIGIBLE = 1e-4, 1e-9
 
 def aggregate(frequency: Frequency, claims: Risk, cells: int) -> Risk:
     """Return the total of a random number of `claims`: many atoms, and one unbounded cell."""
-    any_loss = frequency.chance_of_any(float(claims.weights[claims.high > 0].sum()))
+    any_loss = chance_of_loss(frequency, claims)
     mean = frequency.mean * claims.expectation
     # An error in a claim's own table is one in the total, for each claim. The last term is for the
     # sums of weights and of means.
@@ -38,8 +44,7 @@ def aggregate(frequency: Frequency, claims: Risk, cells: int) -> Risk:
         masses = -np.diff(np.minimum(lattice.survival, above), prepend=above)
         values.append(lattice.step * np.flatnonzero(masses))
         weights.append(masses[masses > 0])
-        served = 1.0 if lattice is lattices[0] else above
-        cost = rounding_cost(frequency, claims, lattice, np.minimum(GAP_MASSES, served))
+        cost = rounding_cost(frequency, claims, lattice, np.minimum(GAP_MASSES, above))
         gap += cost / GAP_MASSES
         error += 2 * lattice.slack * lattice.reach
         above = min(above, lattice.beyond)
@@ -65,7 +70,8 @@ def _sorted(values: Array, weights: Array) -> tuple[Array, Array]:
 def _lattices(frequency: Frequency, claims: Risk, any_loss: float, cells: int) -> list[Lattice]:
     """Return lattices that leave less and less beyond them, until that is negligible."""
     reach, unit = _first_reach(frequency, claims, any_loss), _common_unit(claims)
-    points = int(cells * np.clip(8 * frequency.mean**0.5, FEWEST_POINTS, MOST_POINTS))
+    usual_count = max(frequency.mean, frequency.dispersion, 1)
+    points = int(cells * min(FEWEST_POINTS * usual_count**0.5, MOST_POINTS))
     if reach < unit * MOST_POINTS * cells:  # then no claim need be rounded
         points = max(points, int(reach / unit) + 1)
     # A claim in an unbounded cell is costly to round, and need not be if no lattice passes it.

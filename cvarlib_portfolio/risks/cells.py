@@ -126,7 +126,11 @@ class Risk:
         relative = np.diff(self.mean) / (distance[1:] + self.weights @ distance)
         masses = np.where(is_cut, 0, self.weights[:-1] + self.weights[1:])
         need = resolution(masses, np.minimum(below[:-1], above[1:]), relative)
-        is_cut |= np.diff(np.floor((cells - is_cut.sum() - 1) * np.cumsum(need)), prepend=0) > 0
+        spare = cells - is_cut.sum() - 1
+        # Two neighbours can be parted only once, so what they need beyond that goes to the others.
+        for _ in range(4):
+            need = np.minimum(need * (spare / max(need.sum(), 1e-300)), 1)
+        is_cut |= np.diff(np.floor(np.cumsum(need)), prepend=0) > 0
         return self.joined(np.flatnonzero(np.r_[True, is_cut]))
 
     def bounded(self) -> tuple["Risk", float]:

@@ -51,22 +51,28 @@ def tabulate(
         mean = law.finite_mean() if stop == np.inf else np.nan
         risk, (below, above) = _cells(law, _affordable(law, cells), start, stop, is_severity)
     if (start, stop) == (-np.inf, np.inf):
-        # The stated mean tests one extrapolated tail, but not two, whose errors could cancel.
-        # So the lighter is charged in full: once for itself, and once for what it may hide.
+        # The stated mean tests one doubtful tail, but not two, whose errors could cancel. So the
+        # less doubtful is charged in full: once for itself, and once for what it may hide.
         return _checked(replace(risk, error=risk.error + 2 * min(below, above)), mean)
-    error = risk.error + below + above
-    if not error <= TOLERANCE * (risk.weights @ np.abs(risk.mean - risk.quantile(0))) + FAR_LIMIT:
+    # A layer has no stated mean, but one with no limit has the whole law's tail.
+    allowed = TOLERANCE * _deviation(risk)
+    if stop == np.inf and above > allowed / 100:
+        above = min(above, tabulate(law, cells).error)
+    if not (error := risk.error + below + above) <= allowed:
         raise ValueError(
             f"this layer cannot be integrated reliably: its mean is known only to within "
-            f"{error:.2g}. If the tail is very heavy, give it a limit, or a lower one"
+            f"{error:.2g}. A very heavy tail needs a deductible or a limit that cuts it off"
         )
     return replace(risk, error=error)
 
 
+def _deviation(risk: Risk) -> float:
+    return float(risk.weights @ np.abs(risk.mean - risk.quantile(0.5)))
+
+
 def _checked(risk: Risk, mean: float) -> Risk:
     """Charge a table for what it misses of the stated mean, or refuse it."""
-    deviation = float(risk.weights @ np.abs(risk.mean - risk.quantile(0.5)))
-    check_integral(risk.expectation, mean, risk.error, deviation)
+    check_integral(risk.expectation, mean, risk.error, _deviation(risk))
     return replace(risk, error=risk.error + abs(risk.expectation - mean))
 
 
@@ -80,7 +86,8 @@ def _affordable(law: Distribution, cells: int) -> int:
 def _atoms(law: Distribution, cells: int) -> Risk:
     values, weights, beyond = list_atoms(law)
     if not beyond:
-        return Risk.discrete(values, weights)
+        atoms = Risk.discrete(values, weights)
+        return atoms if np.isfinite(law.source.support()).all() else atoms.merged(cells)
     low, high = np.r_[values[:-1], values[-2]], np.r_[values[:-1], np.inf]
     return Risk(low, values, high, weights / weights.sum()).merged(cells)
 
@@ -103,7 +110,7 @@ class _Tails(NamedTuple):
 def _cells(
     law: Distribution, count: int, start: float, stop: float, is_severity: bool
 ) -> tuple[Risk, tuple[float, float]]:
-    """Return the table, and what is extrapolated of the mean in its lower and its upper tail."""
+    """Return the table, and what is doubtful of the mean in its lower and its upper tail."""
     tails, support = _Tails(law, *law.median_and_spread()), law.source.support()
     below = walk_out(tails, tails.median, -tails.spread, support[0])
     far = FAR_TAIL if stop == np.inf else FAR_LIMIT
@@ -158,7 +165,7 @@ def _integrate(tails: _Tails, edges: Array, at_edges: Array) -> tuple[Array, Arr
 def _end_cell(
     law: Distribution, edge: float, mass: float, step: float, end: float
 ) -> tuple[float, float]:
-    """Return the mean of the tail from the last `edge` to its `end`, and what is extrapolated."""
+    """Return the mean of the tail from the last `edge` to its `end`, and what is doubtful of it."""
     if edge == end or mass <= 0:
         return edge, 0.0
     excess, lost = tail_excess(law, edge, step)

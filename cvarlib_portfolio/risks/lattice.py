@@ -58,6 +58,11 @@ class Lattice(NamedTuple):
         return float(self.survival[-1])
 
 
+def chance_of_loss(frequency: Frequency, claims: Risk) -> float:
+    """Return the chance that the total is not 0."""
+    return frequency.chance_of_any(float(claims.weights[claims.high > 0].sum()))
+
+
 def add_up(frequency: Frequency, claims: Risk, step: float, points: int) -> Lattice:
     """Return the law of the total at the first `points` multiples of `step`."""
     pmf = _rounded(claims, step, points)
@@ -120,6 +125,8 @@ def rounding_cost(frequency: Frequency, claims: Risk, lattice: Lattice, masses: 
         x = np.clip(rates * sizes, 1e-3, 600)
         terms = np.where(x < 600, (np.expm1(x) - x) / x**2, np.inf) * rates**2 * variances
         cumulants = frequency.log_pgf(np.cumsum(np.where(variances > 0, terms, 0), axis=1))
+        # Years with no loss have no error, and are left out of the generating function.
+        cumulants = np.log(np.expm1(cumulants) + chance_of_loss(frequency, claims))
         # E[max(D, 0); A] <= t P(A) + exp(cumulant - rate * t - 1) / rate for any t >= 0.
         mass = masses[:, None, None]
         exponent = cumulants - np.log(mass)
