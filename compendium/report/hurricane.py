@@ -60,7 +60,7 @@ def times() -> Iterator[Claim]:
         ours, result = "not among these parameters", NOT_RUN
         if case in runs.index:
             seconds, width = runs.loc[case, ["ours, seconds", "proved to"]]
-            ours, result = f"{seconds} s, proved to {width}", INFORMATION
+            ours, result = f"{seconds:,g} s, proved to {width}", INFORMATION
         yield Claim(WHERE, subject, paper, ours, result, "papers_times")
 
 

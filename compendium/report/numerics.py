@@ -84,7 +84,9 @@ def rankings() -> Iterator[Claim]:
             else:
                 paper = f"{quoted:.2f} times as long"
             result = INFORMATION if subject == THEIR_SOLVERS else READINGS[row.reading]
-            yield Claim(where, str(subject), paper, row.ours, result, name)
+            lps = row["LPs, ours"]
+            ours = row.ours + (f", with {lps:.2f} times as many LPs" if abs(lps - 1) > 0.05 else "")
+            yield Claim(where, str(subject), paper, ours, result, name)
 
 
 def overheads() -> Iterator[Claim]:

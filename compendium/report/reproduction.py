@@ -14,6 +14,7 @@ SECTIONS = {
         theory.model,
         theory.convexity,
         theory.random_value_functions,
+        theory.segments,
         theory.epigraph_scheme,
         theory.lp_counts,
     ),

@@ -2,9 +2,17 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from math import log10
 
-from compendium.report.claim import CONSEQUENCE, ERRATUM, REFUTED, Claim, confirmed, table, verdict
+from compendium.report.claim import (
+    CONSEQUENCE,
+    ERRATUM,
+    INCONCLUSIVE,
+    REFUTED,
+    Claim,
+    confirmed,
+    table,
+    verdict,
+)
 
 
 def model() -> Iterator[Claim]:
@@ -35,14 +43,22 @@ def random_value_functions() -> Iterator[Claim]:
     result = verdict((linear == three.instances).all(), CONSEQUENCE)
     yield Claim("Theorem 3.2", "val between two totals", "linear", ours, result, name)
 
-    name = "segments"
-    counted = table(name)
-    most, limits = counted.loc[counted.segments.idxmax()], counted["Proposition 3.1 allows, log10"]
-    paper = "much fewer than its crude limit"
-    ours = f"at most {most.segments:.0f}, where the limit's logarithm to base ten is "
-    ours += f"{limits[most.name]:g}"
-    holds = (counted.segments.map(log10) + 1 < limits).all()
-    yield Claim("Section 3.3", "Linear segments of val", paper, ours, verdict(holds), name)
+
+def segments() -> Iterator[Claim]:
+    name, subject = "segments", "Linear segments of val"
+    counts = table(name)
+    found, exponents = counts.segments, counts["Proposition 3.1 allows, log10"]
+    ours = f"at most {found.max()}, where that limit is ten to the power "
+    ours += f"{exponents[found.idxmax()]:g}"
+    result = verdict((10 * found < 10**exponents).all())
+    yield Claim("Section 3.3", subject, "much fewer than its crude limit", ours, result, name)
+
+    limits = counts["Theorem 3.2 allows"]
+    worst = (found / limits).idxmax()
+    ours = f"{found[worst]} on a grid where that allows {limits[worst]}"
+    # Counts within the limit would not show that it always holds.
+    result = CONSEQUENCE if found[worst] > limits[worst] else INCONCLUSIVE
+    yield Claim("Theorem 3.2", subject, "one between each two totals", ours, result, name)
 
 
 def convexity() -> Iterator[Claim]:
@@ -77,7 +93,7 @@ def lp_counts() -> Iterator[Claim]:
     yield Claim("Section 3.4.2", "LPs when halving", paper, ours, verdict(is_logarithmic), name)
 
     paper = "polynomial for fixed n"
-    ours = "so are the counts of LPs of both schemes; only the naive one is sure of the minimum"
+    ours = "both schemes need polynomially many LPs; only the naive one is sure of the minimum"
     result = verdict(is_logarithmic and per_cell.all())
     yield Claim("Section 3.4.2", "Run time", paper, ours, result, name)
 
