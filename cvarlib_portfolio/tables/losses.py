@@ -28,7 +28,7 @@ LIKE_RETURNS = (
 
 @with_keywords(Options)
 def read_losses(source: Any, options: Options) -> pd.DataFrame:
-    """Return the losses in a file, or in a pandas, polars or Arrow table: one column a risk.
+    """Return the losses in a file, or in a pandas, polars or Arrow table: one column per risk.
 
     Without `columns`, text, dates, indices and totals are left out. `period`, `risk` and `loss` add
     up a list of events, and `periods` puts back the periods with no loss. `weights`, `pmf` and

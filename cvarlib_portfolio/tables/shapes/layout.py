@@ -35,11 +35,10 @@ def check_layout(cells: Cells, risks: list[str], labels: list[str]) -> None:
     if texts and len(risks) > 1 and all(map(NAMES_A_PERIOD.fullmatch, risks)):
         sign = f"the columns {risks[0]!r} to {risks[-1]!r} are named like periods"
         ask(sign, risks, f"--transpose if {texts[0]!r} names the risks")
-    # The columns that could name each row's risk. The one with the fewest values is the likeliest.
-    kinds = [
-        name for name in texts if 1 < len(_sampled(cells, name)) < min(len(cells), SAMPLE // 2)
-    ]
-    kinds.sort(key=lambda name: len(_sampled(cells, name)))
+    # The columns that could name each row's risk. Those with few values are the likeliest.
+    counts = {name: _count_values(cells, name) for name in texts}
+    kinds = [name for name in texts if 1 < counts[name] < min(len(cells), SAMPLE)]
+    kinds.sort(key=lambda name: counts[name] > FEW)
     if cells.options.period:
         _check_summed(cells, risks, kinds)
     else:
@@ -50,14 +49,15 @@ def _check_summed(cells: Cells, risks: list[str], kinds: list[str]) -> None:
     """Rows are added up by period. Does a column name their risks?"""
     codes = [name for name in risks if _holds_codes(cells, name)]
     amounts = _amounts([name for name in risks if name not in codes] or risks)
-    if len(risks) == 1 or not amounts or not (kind := next(iter(kinds + codes), None)):
-        return
-    reading = f"{flag('risk', kind)} {flag('loss', amounts[0])} if it names the risks"
-    if kinds:
-        ask(f"column {kind!r} repeats", risks, reading)
-    cells.warnings.append(
-        f"Added up {kind!r} as a loss, though it looks like codes. Give {reading}."
-    )
+    if len(risks) > 1 and amounts and (kinds or codes):
+        readings = [f"{each} if it names the risks" for each in _by_risk(kinds or codes, amounts)]
+        if kinds:
+            ask(f"column {kinds[0]!r} repeats", risks, *readings)
+        cells.warnings.append(f"Added up {codes[0]!r}, which looks like codes. Give {readings[0]}.")
+
+
+def _by_risk(kinds: list[str], amounts: list[str]) -> list[str]:
+    return [f"{flag('risk', kind)} {flag('loss', amounts[0])}" for kind in kinds[:3]]
 
 
 def _check_rows(
@@ -71,17 +71,17 @@ def _check_rows(
     if shares_year and not is_told_apart and not kinds:
         kinds = [name for name in risks if _holds_codes(cells, name)][: len(risks) - 1][:1]
     others = [name for name in risks if name not in kinds]
-    amounts, flags = _amounts(others), flag("period", period or "COLUMN")
-    if kinds:
-        flags += f" {flag('risk', kinds[0])} {flag('loss', (amounts or others)[0])}"
+    amounts, by_period = _amounts(others), flag("period", period or "COLUMN")
+    flags = [f"{by_period} {each}" for each in _by_risk(kinds, amounts or others)]
+    flags += [by_period] * (not kinds or not amounts)
     sign = f"this may be a list of events, as {[*kinds, period][0]!r} repeats"
     has_events = any(mentions(name, "event") for name in cells.names if name not in risks)
     if (kinds and amounts) or (shares_year and (has_events or not is_told_apart)):
-        ask(sign, risks, f"{flags} to add up the losses by period")
+        ask(sign, risks, *(f"{each} to add up the losses by period" for each in flags))
     if kinds and period and _are_irregular(cells, [period, *times], shares_year):
         cells.warnings.append(
             f"Took each row for a scenario, but {sign} and the dates are irregular. If so, give "
-            f"{flags} (or another column of losses)."
+            f"{flags[0]} (or another column of losses)."
         )
 
 
@@ -108,10 +108,10 @@ def _holds_codes(cells: Cells, name: str) -> bool:
     return 1 < len(values) <= min(FEW, len(cells) / 2) and values[0] > 0 and not (values % 1).any()
 
 
-def _sampled(cells: Cells, name: str) -> pd.Series:
-    """Return the distinct values in a seeded sample of a column's rows."""
+def _count_values(cells: Cells, name: str) -> int:
+    """Count the distinct values in a seeded sample of a column's rows."""
     rows = np.random.default_rng(0).choice(len(cells), min(len(cells), SAMPLE), replace=False)
-    return cells.frame[name].iloc[rows].dropna().drop_duplicates()
+    return cells.frame[name].iloc[rows].nunique()
 
 
 def _is_time(cells: Cells, name: str, hint: str = f"{PERIOD}|{TIME}") -> bool:
@@ -124,24 +124,19 @@ def warn_of_alternatives(cells: Cells, periods: np.ndarray, values: Array, used:
     """Warn of an unused column under each of whose few values the same periods and risks recur."""
     used, risk = [*used, *map(cells.name, cells.options.roles)], cells.options.risk
     for name in (name for name in cells.names if name not in used and cells.names.count(name) == 1):
-        if not 1 < len(_sampled(cells, name)) <= FEW or _is_time(cells, name):
+        if not 1 < _count_values(cells, name) <= FEW or _is_time(cells, name):
             continue
         parts, labels = cells.categories(name)
         groups = periods + len(cells) * (cells.categories(risk)[0] if risk else 0)
-        groups, parts, losses = (
-            pd.factorize(groups[parts >= 0])[0],
-            parts[parts >= 0],
-            values[parts >= 0],
-        )
+        groups, width = pd.factorize(groups)[0], len(labels) + 1  # the first is for empty cells
         if not 1 < len(labels) <= FEW or not groups.any():
             continue
-        counts = np.bincount(groups * len(labels) + parts, None, (groups.max() + 1) * len(labels))
+        counts = np.bincount(groups * width + parts + 1, None, (groups.max() + 1) * width)
+        counts = counts.reshape(-1, width)[:, 1:]
         # Parts that fall at random have equal counts in at most half of the groups.
-        if (np.ptp(counts.reshape(-1, len(labels)), axis=1) == 0).mean() > 0.7:
-            totals = np.bincount(parts, np.nansum(losses, axis=1))
-            each = [
-                f"{total:,.6g} for {label}" for label, total in zip(labels, totals, strict=True)
-            ]
+        if ((np.ptp(counts, axis=1) == 0) & counts.any(axis=1)).mean() > 0.7:
+            sums = np.bincount(parts + 1, np.nansum(values, axis=1))[1:]
+            each = [f"{total:,.6g} for {label}" for label, total in zip(labels, sums, strict=True)]
             cells.warnings.append(
                 f"Added up the rows under all values of {name!r}: {listed(each, most=FEW)}. If "
                 f"these estimate the same losses, give {flag('where', f'{name}={labels[0]}')} or "

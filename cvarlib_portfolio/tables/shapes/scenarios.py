@@ -19,7 +19,7 @@ from cvarlib_portfolio.tables.shapes.totals import find_totals
 
 
 def scenarios(cells: Cells) -> pd.DataFrame:
-    """Return the losses, one column a risk, with any probabilities in the index."""
+    """Return the losses, one column per risk, with any probabilities in the index."""
     options = cells.options
     if cells.frame.empty:
         raise ValueError("the table has no rows of data")

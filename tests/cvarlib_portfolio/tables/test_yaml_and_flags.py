@@ -64,7 +64,7 @@ def test_mean_and_spread(spec, name, spread):
         ("{distribution: gamma, mean: 5, cv: 1, a: 2}", "unknown key 'a'"),
         ("{distribution: gamma, mean: -5, sd: 1}", "positive mean"),
         ("{distribution: lomax, mean: 5, cv: 0.5}", "cv above 1"),
-        ("{distribution: poisson, mean: 5, cv: 1}", "mean is for"),
+        ("{distribution: poisson, mean: 5, cv: 1}", "fixes its spread"),
         ("{distribution: lognorml}", "no distribution 'lognorml'"),
         ("[" * 900, "deeper than the limit"),
         ("{values: [1]}\n---\nalpha: 0.9", "second document"),
