@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from cvarlib.saved import load
     from cvarlib_portfolio.assess import assess
     from cvarlib_portfolio.dependence.copulas.families import mirrored_clayton, mirrored_gumbel
+    from cvarlib_portfolio.risks.laws import compound, layer
     from cvarlib_portfolio.tables.losses import read_losses
 
 __all__ = [
@@ -42,12 +43,14 @@ __all__ = [
     "band",
     "clayton",
     "comonotone",
+    "compound",
     "cvar",
     "frank",
     "gaussian",
     "groups",
     "gumbel",
     "independence",
+    "layer",
     "load",
     "lower_bound",
     "mirrored_clayton",
@@ -61,7 +64,9 @@ __all__ = [
 # These bring in SciPy, pandas or a solver, which are slow to load and which many never need.
 _LATE = {
     "assess": "cvarlib_portfolio.assess",
+    "compound": "cvarlib_portfolio.risks.laws",
     "gaussian": "cvarlib.copulas.elliptical",
+    "layer": "cvarlib_portfolio.risks.laws",
     "load": "cvarlib.saved",
     "mirrored_clayton": "cvarlib_portfolio.dependence.copulas.families",
     "mirrored_gumbel": "cvarlib_portfolio.dependence.copulas.families",

@@ -29,6 +29,8 @@ def bound_risks(question: Question, started: float) -> Findings:
     seconds = inf if options.time_limit is None else options.time_limit
     refuse_contradictions(setting.risks, setting.assumption)
     remarks.note(*setting.assumption.notes_for(setting.risks, names))
+    if setting.assumption.edges or setting.joins:
+        remarks.note(*question.risks.notes_on_copulas)
     with clock.until(started + seconds + GRACE):
         free, assumed = _display_grids(setting, options.alphas)
     set_up = (clock.now() - started) / (2 * len(options.alphas))

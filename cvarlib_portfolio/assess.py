@@ -22,7 +22,8 @@ def assess(risks: pd.DataFrame | Mapping[str, Any], options: Options) -> Assessm
     """Bracket the least and greatest CVaR of the sum of `risks`, at each `alpha`.
 
     `risks` is a table of joint observations (see `read_losses`), or maps each name to a SciPy
-    distribution, a `Marginal` or a sample. `sum` first adds up some of a table's columns.
+    distribution, a `compound` risk, a `layer`, a `Marginal` or a sample. `sum` first adds up some
+    of a table's columns.
 
     `lower` and `upper` bound the joint cdf, and `band` sets both at `width` from its centre; the
     `survival_` options do so for P(X >= x). Each is a copula, or text such as "independence",

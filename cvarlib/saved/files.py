@@ -29,7 +29,7 @@ def save(path: str | Path, saved: Saved) -> None:
     else:
         from cvarlib_portfolio.results.storage.true_bounds import write_true_bounds
 
-        manifest["objects"] = write_true_bounds(saved.bounds, entries, arrays)
+        write_true_bounds(saved.bounds, manifest, arrays)
     write_archive(path, manifest, arrays)
 
 
@@ -72,7 +72,9 @@ def _verified_on_grid(archive: Archive) -> tuple[Bound, ...]:
     bounds = []
     for at, fields in enumerate(grids.read_bounds(archive)):
         bound = Bound(**fields, certificate=grids.read_knots(archive, at, fields["problem"]))
-        if archive.version == VERSION:
+        if archive.version < VERSION:
+            bound = renewed(bound, archive.version)
+        else:
             bound.verify()
-        bounds.append(bound if archive.version == VERSION else renewed(bound, archive.version))
+        bounds.append(bound)
     return tuple(bounds)

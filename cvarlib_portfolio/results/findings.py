@@ -47,9 +47,10 @@ class Findings(NamedTuple):
 def shown_copulas(assumption: Assumption) -> dict[str, Copula]:
     """Return the copulas whose own CVaR a report shows: those that the user named, and two more."""
     count, shown = assumption.count, dict[str, Copula]()
-    for edge in assumption.edges if count > 1 else ():
+    edges = sorted(assumption.edges, key=lambda edge: edge.side) if count > 1 else []
+    for edge in edges:
         if families.is_law(edge.centre, count) and not isinstance(edge.centre, Empirical):
-            is_band = sum(x.centre == edge.centre and x.width > 0 for x in assumption.edges) > 1
+            is_band = sum(x.centre == edge.centre and x.width > 0 for x in edges) > 1
             role = "centre" if is_band else "floor" if edge.is_floor else "ceiling"
             if is_band or not edge.width:
                 shown["survival_" * edge.is_survival + role] = edge.centre

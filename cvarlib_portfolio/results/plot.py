@@ -90,7 +90,7 @@ def _draw_range(axes: Axes, row: int, low: tuple[float, float], high: tuple[floa
     start, stop, colour = low[0], high[1], GREY if row else BLUE
     labels = ("", "") if row else ("proved range", "the bound lies in here")
     axes.barh(row, stop - start, 0.5, start, color=colour, ec=colour, label=labels[0])
-    for left, right in (low, high):
+    for left, right in np.clip([low, high], start, stop):
         axes.barh(row, right - left, 0.5, left, color="w", ec=colour, hatch="////", label=labels[1])
     for end, rounding, side, offset in (
         (start, ROUND_FLOOR, "right", -7),
@@ -105,11 +105,12 @@ def _draw_range(axes: Axes, row: int, low: tuple[float, float], high: tuple[floa
 def _draw_law(axes: Axes, role: str, law: LawCvar, marker: str) -> None:
     """The user's own copulas go above the range, and the other laws below it."""
     height, label = 0.5 if role in REFERENCES else -0.5, role.replace("_", " ")
+    label = label if role in REFERENCES else f"under the {label}"
     fill = ORANGE if role == "observed" else "white" if role in REFERENCES else "black"
     if role.startswith("survival_"):
         fill = GREY
-    if law.standard_error is not None:
-        label += " (estimate, two standard errors)"
+    if law.standard_error is not None:  # the bar is two standard errors each way
+        label += " (estimate)"
         axes.errorbar(law.value, height, xerr=2 * law.standard_error, color="black", capsize=3)
     axes.plot(law.value, height, marker, color="black", mfc=fill, label=label)
 

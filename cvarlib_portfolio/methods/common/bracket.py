@@ -72,6 +72,7 @@ class TrueBound(BaseBound[Problem | None, Proof]):
         """Evaluate the law and the certificate. Raise `CertificateError` if either is unsound."""
         is_bound = self.side in ("lower", "upper") and 0 < self.alpha < 1
         require(is_bound, f"there is no {self.side!r} bound at alpha {self.alpha!r}")
+        require(0 < self.rtol < inf, f"its rtol is {self.rtol}, which is no precision")
         terms = self.setting, self.alpha, self.side
         ends = [proof.proves(*terms) for proof in (Trivial(), *self.certificate)]
         require(not any(map(isnan, ends)), "a proof gives no number")

@@ -1,5 +1,1 @@
 """The part of a saved result that holds bounds on the risks themselves (docs/files.md)."""
-
-from cvarlib.saved import Saved, save
-
-__all__ = ["Saved", "save"]

@@ -8,6 +8,7 @@ from cvarlib_portfolio.risks.cells import Risk
 
 # Two machines, or two releases, agree on a quantile or an integral to this share of its size.
 AGREEMENT = 1e-8
+PAST_THE_MEDIAN = 0.6
 
 
 def is_same_assumption(first: Setting, second: Setting) -> bool:
@@ -15,31 +16,31 @@ def is_same_assumption(first: Setting, second: Setting) -> bool:
 
 
 def is_same_risk(saved: Risk, given: Risk) -> bool:
-    """Whether two tables of cells can be of one law, however each was cut.
-
-    Cells at the same level must overlap, and so must the brackets on each integral of the tail.
-    """
+    """Whether two tables of cells can be of one law, however each was cut."""
     if saved.is_exact != given.is_exact:
         return False
-    # Levels are taken from the top, where small tails keep their digits, and then from the bottom.
-    slack = saved.charge(0) + given.charge(0)
-    return _tops_agree(saved, given, slack) and _tops_agree(
-        saved.mirrored(), given.mirrored(), slack
+    # A small probability keeps its digits only when it is summed from its own end.
+    return _upper_halves_agree(saved, given) and _upper_halves_agree(
+        saved.mirrored(), given.mirrored()
     )
 
 
-def _tops_agree(first: Risk, second: Risk, slack: float) -> bool:
-    masses = [np.cumsum(risk.weights[::-1]) for risk in (first, second)]
-    edges = np.unique(np.r_[0, *masses, 0.6])
-    edges = edges[edges <= 0.6]
-    scale = float(first.weights @ np.abs(first.mean - first.expectation))
-    (low, high), (other_low, other_high) = first.top(edges), second.top(edges)
-    apart = np.maximum(low - other_high, other_low - high)
-    if (apart > AGREEMENT * (np.abs(low) + scale) + slack).any():
+def _upper_halves_agree(saved: Risk, given: Risk) -> bool:
+    """The brackets on each integral of the tail must overlap, and so must cells at one level."""
+    tails = [np.cumsum(risk.weights[::-1]) for risk in (saved, given)]
+    masses = np.unique(np.r_[0, *tails].clip(max=PAST_THE_MEDIAN))
+    centre = given.expectation
+    tolerance = AGREEMENT * (given.weights @ np.abs(given.mean - centre)) + 1e-13 * abs(centre)
+    (low, high), (given_low, given_high) = saved.top(masses), given.top(masses)
+    # At alpha 0, the charge is the most by which a table can miss any integral of its law.
+    if np.maximum(low - given_high, given_low - high).max() > (
+        tolerance + saved.error + 2 * given.charge(0)
+    ):
         return False
-    if slack > AGREEMENT * scale * 1e3:  # a table that is only near its law may be cut anywhere
+    if given.gap is not None:  # the cells of a compound risk are only near its quantiles
         return True
-    middles = (edges[:-1] + edges[1:])[np.diff(edges) > 1e-6 * edges[1:] + 1e-12] / 2
-    ours, theirs = (len(mass) - 1 - np.searchsorted(mass[:-1], middles) for mass in masses)
-    apart = np.maximum(first.low[ours] - second.high[theirs], second.low[theirs] - first.high[ours])
-    return bool((apart <= AGREEMENT * (np.abs(first.mean[ours]) + scale)).all())
+    is_thick = np.diff(masses) > 1e-6 * masses[1:] + 1e-12  # the rest is rounding of the levels
+    middles = (masses[:-1] + masses[1:])[is_thick] / 2
+    ours, theirs = (len(tail) - 1 - np.searchsorted(tail[:-1], middles) for tail in tails)
+    apart = np.maximum(saved.low[ours] - given.high[theirs], given.low[theirs] - saved.high[ours])
+    return bool((apart <= tolerance + AGREEMENT * np.abs(given.mean[theirs] - centre)).all())

@@ -11,7 +11,7 @@ from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.user import UserCopula
 from cvarlib_portfolio.dependence.released import laws_of_format_2
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
-from cvarlib_portfolio.methods.common.bracket import Checked, TrueBound
+from cvarlib_portfolio.methods.common.bracket import Checked, TrueBound, margin_for
 from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.methods.named.check import NamedLaw
 
@@ -52,7 +52,9 @@ def renewed(stated: TrueBound) -> tuple[TrueBound, Checked]:
     low, high = checked.bracket
     if stated.bracket[0] <= low and high <= stated.bracket[1]:
         return stated, checked
-    bracket = min(low - slack, stated.bracket[0]), max(high + slack, stated.bracket[1])
+    terms = stated.setting, stated.alpha, stated.setting.mean + size
+    margin = max(margin_for(evidence, *terms) for evidence in (stated.law, *stated.certificate))
+    bracket = min(low - margin, stated.bracket[0]), max(high + margin, stated.bracket[1])
     return replace(stated, bracket=bracket), checked
 
 
@@ -101,7 +103,7 @@ def label_fits(label: str, names: Sequence[str], setting: Setting) -> bool:
         copula, edge = families.from_function(function, count), edges.pop(side, None)
         if edge is None:
             is_top = not side.is_floor and copula == families.comonotone(count)
-            if setting.is_free and (is_top or copula is None or width == 1 or count == 1):
+            if setting.is_free and (is_top or width == 1 or count == 1):
                 continue
             return False
         if copula is not None and not isinstance(edge.centre, UserCopula):

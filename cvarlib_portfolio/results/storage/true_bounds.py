@@ -52,14 +52,15 @@ def label_of(setting: Setting, names: Sequence[str]) -> str:
     return tree_label(setting.joins) if setting.joins else setting.assumption.label(names)
 
 
-def write_true_bounds(bounds: Sequence[Any], entries: list[Entry], arrays: Arrays) -> list[Entry]:
-    """Add each bound's own fields to its entry. Return the objects that these refer to."""
+def write_true_bounds(bounds: Sequence[Any], manifest: Entry, arrays: Arrays) -> None:
+    """Add each bound's own fields to its entry, and the objects that these refer to."""
     for bound in bounds:
         bound.record_user_copulas()
     writer = Writer(arrays)
-    for bound, entry in zip(bounds, entries, strict=True):
+    for bound, entry in zip(bounds, manifest["bounds"], strict=True):
         entry |= {field: writer(getattr(bound, field)) for field in FIELDS}
-    return writer.objects
+    label = label_of(bounds[0].setting, manifest["names"])
+    manifest |= {"assumption": label, "objects": writer.objects}
 
 
 def read_true_bounds(archive: Archive, names: tuple[str, ...], label: str) -> SavedTrueBounds:

@@ -1,7 +1,6 @@
 """The proofs take a setting on trust, so one from a file must be shown to make sense."""
 
 from collections.abc import Sequence
-from math import inf
 
 import numpy as np
 
@@ -17,10 +16,13 @@ from cvarlib_portfolio.risks.cells import Risk
 
 def check_setting(setting: Setting) -> None:
     count, assumption = len(setting.risks), setting.assumption
-    require(type(assumption) is Assumption, "its assumption is none")
+    require(type(assumption) is Assumption, "it has no assumption")
+    require(isinstance(assumption.pairs, bool), "its assumption does not say if it is for pairs")
     require(1 <= count == assumption.count <= MAX_NAMES, f"it lists {count} risks")
     for risk in setting.risks:
-        _check_risk(risk)
+        require(
+            type(risk) is Risk and risk.is_valid, "a risk's table is not that of a distribution"
+        )
     sides = [edge.side for edge in assumption.edges]
     require(len(set(sides)) == len(sides), "its assumption has two bounds on one side")
     for edge in assumption.edges:
@@ -30,20 +32,9 @@ def check_setting(setting: Setting) -> None:
         _check_tree(setting.joins, count)
 
 
-def _check_risk(risk: Risk) -> None:
-    fault = "a risk's table is not that of a distribution"
-    require(type(risk) is Risk, fault)
-    columns = risk.low, risk.mean, risk.high, risk.weights
-    require(all(x.shape == (len(risk),) and x.dtype.kind == "f" for x in columns), fault)
-    cells = np.stack(columns[:3], axis=1).ravel()
-    require(np.isfinite(cells[1:-1]).all() and (cells[1:] >= cells[:-1]).all(), fault)
-    require(risk.weights.min() > 0 and abs(risk.weights.sum() - 1) < 1e-13, fault)
-    require(0 <= risk.error < inf, fault)
-
-
 def _check_edge(edge: CdfBound, risks: Sequence[Risk]) -> None:
     fault, is_data = "a bound of its assumption makes no sense", isinstance(edge.centre, Empirical)
-    require(type(edge) is CdfBound and edge.width >= 0, fault)
+    require(type(edge) is CdfBound and edge.width >= 0 and edge.pairs is False, fault)
     require(edge.confidence is None or (is_data and 0 < edge.confidence < 1), fault)
     if not isinstance(data := edge.centre, Empirical):
         return _check_copula(edge.centre, len(risks))

@@ -1,172 +1,184 @@
-"""A saved result comes back whole, and no altered one passes."""
+"""True bounds come back whole from a file or a pickle, and no altered one passes."""
 
-import io
-import json
-import zipfile
-from pathlib import Path
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from forging import FIXTURES, Contents, forge
 from scipy import stats
 
-from cvarlib import CertificateError
-from cvarlib.core.atomic import replacing
-from cvarlib.portfolio import assess, load, storage
+from cvarlib import CertificateError, Problem, assess, load
+from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.results.storage.kinds import Reader, Writer
 
-FIXTURE = Path(__file__).with_name("saved_v1.npz")
 DICE = {"a": [0, 3, 7], "b": [0, 3, 4], "c": [0, 3, 7]}
+OBSERVED = pd.DataFrame(np.random.default_rng(0).integers(9, size=(40, 2)), columns=list("ab"))
+FITTED = {"a": stats.expon(), "b": stats.poisson(3)}
+CASES = {
+    "fitted": (FITTED, {"lower": "gaussian:0.2", "rtol": 0.05}),
+    "lambda": (DICE, {"lower": lambda u: u.prod(axis=1), "alpha": [0.5, 0.8]}),
+    "lambda in a tree": (DICE, {"tree": "(a,b,c)", "upper": lambda u: u.prod(axis=1)}),
+    "lambda on a grid": (DICE, {"lower": lambda u: u.prod(axis=1), "atoms": 3}),
+    "band": (DICE, {"band": "frank:2", "width": 0.05, "survival_upper": "gumbel:2"}),
+    "cut short": (DICE, {"band": "frank:2", "width": 0.05, "time_limit": 1e-9}),
+    "pairs": (DICE, {"lower": "mirrored_clayton:1", "pairs": True}),
+    "data": (OBSERVED, {"band": "data", "width": 0.03}),
+    "nothing binds": (DICE, {"upper": "comonotone"}),
+    "one risk": (OBSERVED[["a"]], {}),
+    "no grid": (dict(enumerate([[0, 1, 5]] * 11)), {"lower": "comonotone"}),
+}
 
 
-def contents():
-    with np.load(FIXTURE, allow_pickle=False) as archive:
-        arrays = dict(archive)
-    return arrays, json.loads(arrays["manifest"].tobytes())
+def bounds_of(result):
+    return [bound for level in result.levels for bound in (level.lower, level.upper)]
 
 
-def test_the_first_format_still_verifies():
-    low, high = load(FIXTURE).bounds
-    assert (low.value, high.value) == pytest.approx((122 / 9, 18))
-    assert low.certified and high.certified
-
-
-@pytest.mark.parametrize("options", [{}, {"survival_upper": "gumbel:2"}, {"time_limit": 1e-9}])
-def test_round_trip(tmp_path, options):
-    result = assess(DICE, [0.5, 0.8], band="frank:2", width=0.05, **options)
-    result.save(tmp_path / "result.npz")
+@pytest.mark.parametrize("case", CASES)
+def test_a_result_comes_back_whole(tmp_path, case):
+    risks, options = CASES[case]
+    result = assess(risks, **{"alpha": 0.8} | options)
+    copy = pickle.loads(pickle.dumps(result))
+    assert repr(copy) == repr(result) and all(bound.verify() for bound in bounds_of(copy))
+    copy.save(tmp_path / "result.npz")
     saved = load(tmp_path / "result.npz")
-    bounds = [bound for level in result.levels for bound in (level.lower, level.upper)]
-    assert saved.names == result.names
-    for before, after in zip(bounds, saved.bounds, strict=True):
-        assert (before.bracket, before.certified) == (after.bracket, after.certified)
+    assert (saved.names, saved.assumption) == (result.names, result.assumption)
+    for before, after in zip(bounds_of(result), saved.bounds, strict=True):
+        assert repr(before) == repr(after) and before.bracket == after.bracket and after.verify()
         np.testing.assert_array_equal(before.pmf, after.pmf)
 
 
-def test_any_edit_breaks_the_digest(tmp_path):
-    arrays, manifest = contents()
-    arrays["manifest"] = np.frombuffer(json.dumps(manifest | {"names": "xyz"}).encode(), np.uint8)
-    np.savez(tmp_path / "edited.npz", **arrays)
-    with pytest.raises(CertificateError, match="altered"):
-        load(tmp_path / "edited.npz")
+def assess_with_a_lambda():
+    return assess({"a": [0, 3, 7], "b": [0, 3, 4]}, 0.8, upper=lambda u: u.prod(axis=1))
 
 
-FORGERIES = {
-    "law's CVaR": lambda arrays, low: low.update(value=14),
-    "law's VaR": lambda arrays, low: low.update(t=10),
-    "prove the bracket": lambda arrays, low: low.update(bracket=[14, 14]),
-    "CVaR is": lambda arrays, low: low.update(alpha=0.7),
-    "not feasible": lambda arrays, low: arrays.update(pmf0=arrays["pmf0"][::-1]),
-    "prove the": lambda arrays, low: arrays.update(multipliers0=0 * arrays["multipliers0"]),
-    "prove": lambda arrays, low: arrays["limits0"][0].fill(0),
-    "cannot have": lambda arrays, low: arrays.update(pmf0=np.zeros(1000)),
-    "not a saved result": lambda arrays, low: low.pop("side"),
-}
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_process_pool_can_return_a_result():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        [level] = pool.submit(assess_with_a_lambda).result().levels
+    # Under independence the worst fifth is 1/9 at 11, and the rest of it at 10.
+    assert level.upper.verify() and level.upper.value == pytest.approx(10 + 5 / 9)
 
 
-@pytest.mark.parametrize("message", FORGERIES)
-def test_a_fresh_digest_does_not_save_a_false_claim(tmp_path, message):
-    arrays, manifest = contents()
-    del arrays["sha256"]
-    FORGERIES[message](arrays, manifest["bounds"][0])
-    arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
-    storage.write_arrays(tmp_path / "forged.npz", arrays)
-    with pytest.raises(CertificateError, match=message):
-        load(tmp_path / "forged.npz")
+def test_a_large_matrix_is_kept_as_an_array():
+    rows = tuple(map(tuple, (0.25 + 0.75 * np.eye(30)).tolist()))
+    arrays, copula = {}, families.parametric("gaussian", (rows,))
+    reference = (writer := Writer(arrays))(copula)
+    assert len(str(writer.objects)) < 300
+    assert Reader(writer.objects, lambda name, kind: arrays[name])(reference) == copula
 
 
-def test_damage_is_rejected_or_changes_nothing(tmp_path):
-    whole, path, expected = FIXTURE.read_bytes(), tmp_path / "damaged.npz", repr(load(FIXTURE))
-    for at in range(0, len(whole), 23):
-        path.write_bytes(whole[:at])
-        with pytest.raises(CertificateError):
-            load(path)
-        path.write_bytes(whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :])
-        try:
-            assert repr(load(path)) == expected  # a zip file's time stamps mean nothing
-        except CertificateError as error:
-            assert "rejected" in str(error)
+@pytest.fixture(scope="module")
+def result():
+    return assess(DICE, 0.8, lower="independence", upper="gumbel:2")
 
 
-def test_a_later_version_is_named(monkeypatch):
-    monkeypatch.setattr("cvarlib.saved.archive.VERSION", 0)
-    with pytest.raises(CertificateError, match=r"version 1, and this release reads .* version 0"):
-        load(FIXTURE)
+@pytest.fixture(scope="module")
+def files(result, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved")
+    result.save(folder / "true.npz")
+    assess(DICE, 0.8, atoms=3).save(folder / "grid.npz")
+    assess(DICE, 0.8, tree="((a,b),c)", lower="clayton:1").save(folder / "tree.npz")
+    assess(OBSERVED, 0.8, band="data").save(folder / "data.npz")
+    return folder
 
 
-def test_a_huge_claim_is_refused_unread(tmp_path):
-    header = io.BytesIO()
-    claim = {"descr": "|u1", "fortran_order": False, "shape": (10**15,)}
-    np.lib.format.write_array_header_1_0(header, claim)
-    with zipfile.ZipFile(tmp_path / "huge.npz", "w") as archive:
-        archive.writestr("manifest.npy", header.getvalue())
-    with pytest.raises(CertificateError, match="cannot have"):
-        load(tmp_path / "huge.npz")
+def test_what_was_checked_is_shown(files):
+    shown = " ".join(repr(load(files / "true.npz")).split())
+    assert "Proved for: the risks themselves" in shown and "b 2.333333 4" in shown
+    assert "Assumption: joint cdf >= independence; joint cdf <= gumbel(theta=2)" in shown
+    assert "#1 + c, from clayton(theta=1) to comonotone" in repr(load(files / "tree.npz"))
+    assert "<lambda> names a user's function" in repr(load(FIXTURES / "format2/user_copula.npz"))
 
 
-def test_a_failed_write_keeps_the_old_file(tmp_path):
-    (path := tmp_path / "result.npz").write_bytes(b"old")
-    with pytest.raises(KeyboardInterrupt), replacing(path) as file:
-        file.write(b"new")
-        raise KeyboardInterrupt
-    assert path.read_bytes() == b"old" and list(tmp_path.iterdir()) == [path]
+def test_verify_reads_every_field(result):
+    low, high = bounds_of(result)
+    moved = Problem([replace_values(risk) for risk in low.problem.marginals])
+    for reason, change in {
+        "the law's VaR is": {"t": low.t + 0.01},
+        "the law's CVaR is": {"value": low.value - 1e-6},
+        "its pmf has the probability": {"pmf": -low.pmf},
+        "its pmf is not that of its law": {"pmf": high.pmf},
+        "the limits of its grid are not": {"problem": Problem(low.problem.marginals)},
+        "the atoms of its grid are not": {"problem": moved},
+        "which is no precision": {"rtol": -1.0},
+    }.items():
+        with pytest.raises(CertificateError, match=reason):
+            replace(low, **change).verify()
 
 
-def test_the_second_format_still_verifies():
-    low, high = load(FIXTURE.with_name("saved_v2.npz")).bounds
-    assert low.certified and high.certified and low.pmf.shape == low.problem.shape
-    assert low.bracket[0] < low.value < high.value < high.bracket[1]
-    assert (type(low.law).__name__, type(low.certificate[0]).__name__) == (
-        "Checkerboard",
-        "Piecewise",
-    )
+def replace_values(risk):
+    return type(risk)(risk.values * 1.001, risk.weights)
 
 
-OBSERVED = pd.DataFrame(np.random.default_rng(0).lognormal(size=(200, 3)), columns=list("abc"))
-FITTED = {"a": stats.expon(), "b": stats.norm(), "c": stats.poisson(3)}
+def with_nothing_assumed(file):
+    """Give the second row a setting of its own."""
+    free = file.add({"kind": "assumption", "count": 3, "edges": []})
+    file.bounds[1]["setting"] = file.add(file.first("setting") | {"assumption": free})
 
 
-@pytest.mark.parametrize(
-    ("risks", "options"),
-    [
-        (FITTED, {"rtol": 0.01}),
-        (FITTED, {"lower": lambda u: u.prod(axis=1), "upper": "gaussian:0.9", "time_limit": 0}),
-        (FITTED, {"tree": "(a,b,c)", "upper": lambda u: u.prod(axis=1), "time_limit": 0}),
-        (OBSERVED, {"band": "data", "width": 0.03, "rtol": 0.1}),
-        (OBSERVED[["a"]], {}),
-        (dict(enumerate([[0, 1, 5]] * 12)), {"upper": "frank:2", "time_limit": 0}),
-    ],
-)
-def test_true_bounds_come_back_whole(tmp_path, risks, options):
-    result = assess(risks, 0.9, **options)
-    result.save(tmp_path / "result.npz")
-    [level] = result.levels
-    for before, after in zip(
-        (level.lower, level.upper), load(tmp_path / "result.npz").bounds, strict=True
-    ):
-        assert repr(before) == repr(after) and before.bracket == after.bracket
-        np.testing.assert_array_equal(before.pmf, after.pmf)
+def with_swapped_risks(file):
+    setting = file.first("setting")
+    file.bounds[1]["setting"] = file.add(setting | {"risks": setting["risks"][::-1]})
 
 
-def first(manifest, kind):
-    return next(entry for entry in manifest["objects"] if entry["kind"] == kind)
+def with_a_wider_band(file):
+    file.first("edge").update(width=0.5)
+    file.manifest["assumption"] = file.manifest["assumption"].replace(";", " - 0.5;")
+    del file.arrays["pmf0"], file.arrays["pmf1"], file.bounds[0]["limits"], file.bounds[1]["limits"]
 
 
-TRUE_FORGERIES = {
-    "its label says": lambda arrays, manifest: first(manifest, "edge").update(width=0.5),
-    "not that of a distribution": lambda arrays, manifest: first(manifest, "risk").update(error=-1),
-    "makes no sense": lambda arrays, manifest: first(manifest, "edge").update(width=-0.1),
-    "not a saved result": lambda arrays, manifest: first(manifest, "cover").update(kind="eval"),
-    "do not fit": lambda arrays, manifest: first(manifest, "piece").update(offsets=10**9),
-}
+def without_a_grid(file):
+    del file.bounds[1]["limits"], file.arrays["pmf1"]
 
 
-@pytest.mark.parametrize("message", TRUE_FORGERIES)
-def test_a_forged_true_bound_is_rejected(tmp_path, message):
-    with np.load(FIXTURE.with_name("saved_v2.npz")) as archive:
-        arrays = {name: archive[name] for name in archive if name != "sha256"}
-    manifest = json.loads(arrays["manifest"].tobytes())
-    TRUE_FORGERIES[message](arrays, manifest)
-    arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
-    storage.write_arrays(tmp_path / "forged.npz", arrays)
-    with pytest.raises(CertificateError, match=message):
-        load(tmp_path / "forged.npz")
+def with_two_floors(file):
+    edges = file.first("assumption")["edges"]
+    edges[1] = edges[0]
+
+
+FORGERIES = [
+    ("true", "its rows are about different problems", with_nothing_assumed),
+    ("true", "its rows are about different problems", with_swapped_risks),
+    ("true", "its rows are about different problems", without_a_grid),
+    ("true", "its label says", lambda f: f.manifest.update(assumption="none (marginals only)")),
+    ("true", "its label says", lambda f: f.first("edge").update(width=0.5)),
+    ("true", "prove the bracket", with_a_wider_band),
+    ("true", "prove the bracket", lambda f: f.bounds[0].update(certificate=[])),
+    ("true", "the law's VaR is", lambda f: f.bounds[1].update(t=-123.0)),
+    ("true", "the law's CVaR is", lambda f: f.bounds[1].update(law=None)),
+    ("true", "its pmf has the probability", lambda f: f.arrays["pmf1"].fill(-1)),
+    ("true", "its pmf is not that of its law", lambda f: f.arrays.update(pmf1=f.arrays["pmf0"])),
+    ("true", "the limits of its grid are not", lambda f: f.arrays["limits0"][0].fill(0)),
+    ("true", "the atoms of its grid are not", lambda f: f.arrays["risk0"][0].__imul__(2)),
+    ("true", "whether its rtol was required", lambda f: f.bounds[0].update(is_required=None)),
+    ("true", "not that of a distribution", lambda f: f.first("risk").update(error=-1)),
+    ("true", "not that of a distribution", lambda f: f.array(f.first("risk")["weights"]).fill(1)),
+    ("true", "makes no sense", lambda f: f.first("edge").update(width=-0.1)),
+    ("true", "makes no sense", lambda f: f.first("edge").update(confidence=0.9)),
+    ("true", "two bounds on one side", with_two_floors),
+    ("true", "is no copula", lambda f: f.first("edge").update(centre=f.first("risk")["mean"])),
+    ("true", "the groups name 2 risks", lambda f: f.first("family").update(parameters=[[0], [1]])),
+    ("true", "not a saved result", lambda f: f.first("risk").update(kind="eval")),
+    ("tree", "its joins are no tree", lambda f: f.first("join").update(left=2)),
+    ("tree", "its label says", lambda f: f.first("family").update(parameters=[5.0])),
+    ("data", "the data are not the risks'", lambda f: f.array(f.first("data")["sample"]).fill(1)),
+]
+
+
+@pytest.mark.parametrize(("name", "reason", "edit"), FORGERIES)
+def test_a_forged_true_bound_is_rejected(tmp_path, files, name, reason, edit):
+    with pytest.raises(CertificateError, match=reason):
+        load(forge(files / f"{name}.npz", tmp_path, edit))
+
+
+def test_a_grids_row_cannot_be_spliced_in(tmp_path, files):
+    def splice(file):
+        other = Contents(files / "grid.npz")
+        file.bounds[1], file.arrays = other.bounds[1], other.arrays | file.arrays
+
+    with pytest.raises(CertificateError, match="a grid, and the risks themselves"):
+        load(forge(files / "true.npz", tmp_path, splice))

@@ -1,0 +1,88 @@
+"""Files that version 0.2.0 wrote, on a machine with 80-bit long doubles, open everywhere.
+
+Those in format2/ hold every kind of proof, law and copula that it had. Their fitted risks were
+cut into few cells, and their grids made coarse, to keep them small.
+"""
+
+import numpy as np
+import pytest
+from forging import FIXTURES, Contents, forge
+
+from cvarlib import CertificateError, load
+from cvarlib_portfolio.methods.common.setting import Setting
+
+FORMAT_2 = FIXTURES / "format2"
+FILES = {path.stem: path for path in [FIXTURES / "saved_v2.npz", *sorted(FORMAT_2.glob("*.npz"))]}
+# Which bounds are still certified, where that is not all of them.
+LAPSED = {"tied_band": [True, False], "crossing": [False, False], "crossing3": [False, False]}
+
+
+@pytest.fixture(params=["as it is", "64 bits"])
+def long_double(request, monkeypatch):
+    if request.param == "64 bits":
+        monkeypatch.setattr(np, "longdouble", np.float64)
+
+
+@pytest.mark.parametrize("name", sorted(FILES.keys() - LAPSED.keys()))
+def test_an_old_file_opens_whole(name, long_double):
+    saved, stated = load(FILES[name]), Contents(FILES[name])
+    assert stated.manifest["version"] == 2 and list(saved.names) == stated.manifest["names"]
+    for at, (bound, entry) in enumerate(zip(saved.bounds, stated.bounds, strict=True)):
+        assert bound.certified and bound.verify()
+        assert (bound.value, bound.t) == pytest.approx((entry["value"], entry["t"]), 1e-6)
+        assert bound.bracket == pytest.approx(entry["bracket"], 1e-6)
+        np.testing.assert_array_equal(bound.pmf, stated.arrays.get(f"pmf{at}"))
+
+
+@pytest.mark.parametrize("name", LAPSED)
+def test_a_law_that_no_longer_passes_is_not_certified(name):
+    bounds = load(FILES[name]).bounds
+    assert [bound.certified for bound in bounds] == LAPSED[name]
+    for bound in bounds:
+        assert bound.verify() and (bound.certified or (bound.law is None and bound.pmf is None))
+
+
+def test_a_larger_allowance_widens_an_old_bracket(monkeypatch):
+    before, allowance = load(FILES["nothing_binds"]).bounds[0], Setting.allowance
+    monkeypatch.setattr(Setting, "allowance", lambda *terms: allowance(*terms) + 1e-4)
+    after = load(FILES["nothing_binds"]).bounds[0]
+    assert after.verify() and after.certified
+    assert after.bracket[0] < before.bracket[0] and before.bracket[1] < after.bracket[1]
+
+
+def moved(row, end, factor):
+    def edit(file):
+        file.bounds[row]["bracket"][end] *= factor
+
+    return edit
+
+
+def relabelled(text):
+    return lambda file: file.manifest.update(assumption=text)
+
+
+FORGERIES = [
+    ("saved_v2", "prove the bracket", moved(0, 0, 1.0001)),
+    ("saved_v2", "prove the bracket", moved(0, 1, 0.9999)),
+    ("saved_v2", "do not fit", lambda f: f.first("piece").update(offsets=10**9)),
+    ("saved_v2", "is not feasible", lambda f: f.array(f.first("checkerboard")["pmf"]).fill(1)),
+    ("saved_v2", "the law's VaR is", lambda f: f.bounds[0].update(t=-123.0)),
+    ("saved_v2", "its pmf is not that of its law", lambda f: f.arrays["pmf0"].fill(0)),
+    ("tied_band", "is not feasible", lambda f: f.array(f.first("checkerboard")["pmf"]).fill(1)),
+    ("crossing", "prove the bracket", moved(1, 1, 0.99)),
+    ("gaussian", "there is no named law 9", lambda f: f.first("named").update(index=9)),
+    ("gaussian", "the law's CVaR is", lambda f: f.first("named").update(index=1)),
+    ("gaussian", "its label says", relabelled("none (marginals only)")),
+    ("gaussian", "its label says", lambda f: f.first("family").update(parameters=[0.1])),
+    ("nothing_binds", "its label says", relabelled("joint cdf >= independence")),
+    ("nothing_binds", "its label says", relabelled("joint cdf >= the data's - 0.05")),
+    ("tree", "its label says", relabelled("none (marginals only)")),
+    ("user_copula", "its pmf is not that of its law", lambda f: f.arrays["pmf0"].fill(0)),
+    ("rearrangement", "each bin once", lambda f: f.array(f.first("rows")["ranks"]).fill(0)),
+]
+
+
+@pytest.mark.parametrize(("name", "reason", "edit"), FORGERIES)
+def test_a_forged_old_file_is_rejected(tmp_path, name, reason, edit):
+    with pytest.raises(CertificateError, match=reason):
+        load(forge(FILES[name], tmp_path, edit))
