@@ -81,12 +81,13 @@ def _summary(losses: pd.DataFrame, most: int = 12) -> str:
     level, parts = _level(losses), []
     weights = losses.index.get_level_values(level).to_numpy() if level else None
     periods = losses.index.get_level_values(0)
+    has_span = periods.name and periods.dtype.kind == "i" and periods.is_monotonic_increasing
     for name in losses.columns[:most]:
-        values = losses[name].to_numpy()
+        values = np.ascontiguousarray(losses[name])
         with np.errstate(over="ignore", invalid="ignore"):
             part = f"{name!r} {np.average(values, weights=weights):,.6g} and {values.max():,.6g}"
-        if periods.name is not None and periods.dtype.kind == "i" and values.any():
-            part += f" ({periods[values != 0].min()} to {periods[values != 0].max()})"
+        if has_span and (occurs := values != 0).any():
+            part += f" ({periods[occurs.argmax()]} to {periods[-1 - occurs[::-1].argmax()]})"
         parts.append(part)
     more = f"; and {losses.shape[1] - most:,} more risks" * (losses.shape[1] > most)
     return f"{SUMMARY} in {len(losses):,} rows: {'; '.join(parts)}{more}."

@@ -119,9 +119,9 @@ def add_up_by_risk(
     risks, names = risks_of_rows(cells, risk)
     limits.check_size(count, len(names), limits.SCENARIOS, "the table of periods and risks")
     is_chosen = (risks >= 0) & ~np.isnan(losses)
-    places = (codes * len(names) + risks)[is_chosen]
+    places = (risks * count + codes)[is_chosen]
     sums = np.bincount(places, losses[is_chosen], count * len(names))
-    return pd.DataFrame(sums.reshape(count, len(names)), columns=names)
+    return pd.DataFrame(sums.reshape(len(names), count).T, columns=names, copy=False)
 
 
 def risks_of_rows(cells: Cells, risk: str) -> tuple[np.ndarray, list[str]]:
