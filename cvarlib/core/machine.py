@@ -45,7 +45,8 @@ def single_threaded_blas() -> Iterator[None]:
     global _blas_users
     with _blas_lock:
         if not _blas_users:
-            _blas_limit.enter_context(_blas().limit(limits=1))
+            _blas_limit.callback(_blas().limit(limits=1).restore_original_limits)
+            _release_blas()
         _blas_users += 1
     try:
         yield
@@ -54,6 +55,16 @@ def single_threaded_blas() -> Iterator[None]:
             _blas_users -= 1
             if not _blas_users:
                 _blas_limit.close()
+                _release_blas()
+
+
+def _release_blas() -> None:
+    """Let another thread make the next change.
+
+    threadpoolctl 3.8 obeys only the thread that last set a limit, until that leaves a `with`.
+    """
+    with _blas().limit(limits=None):
+        pass
 
 
 @cache

@@ -1,12 +1,11 @@
 """Numba's cache, the clock, threads, pickling and breakdowns of the arithmetic."""
 
-import contextvars
 import importlib.util
-import itertools
 import pickle
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numba
@@ -119,16 +118,16 @@ def test_overlapping_calls_leave_blas_as_they_found_it():
     def threads():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
-    first, second = working_on("lower", False), working_on("upper", False)
-    calls = [first.__enter__, second.__enter__]
-    calls += [lambda call=call: call.__exit__(None, None, None) for call in (first, second)]
-    # Each has a context of its own, as in two threads, and the first to start ends first.
-    contexts = itertools.cycle([contextvars.Context(), contextvars.Context()])
-    with threadpool_limits(2):
+    calls = [working_on(side, False) for side in ("lower", "upper")]
+    with threadpool_limits(None), ThreadPoolExecutor(1) as a, ThreadPoolExecutor(1) as b:
+        with ThreadPoolExecutor(1) as setter:  # a thread that has ended has no hold on BLAS
+            setter.submit(threadpool_limits, 2).result()
         before, seen = threads(), []
-        for call in calls:
-            next(contexts).run(call)
-            seen.append(threads())
+        # The first call to start is the first to end.
+        for method, arguments in (("__enter__", ()), ("__exit__", (None, None, None))):
+            for thread, call in zip((a, b), calls, strict=True):
+                thread.submit(getattr(call, method), *arguments).result()
+                seen.append(threads())
     assert 2 in before and seen == [{1}, {1}, {1}, before]
 
 

@@ -20,15 +20,15 @@ def first_iterate(data: ProblemData, cost: Array, unit: float, near: Estimate | 
     constraints = data.constraints
     pmf = _first_law(data)
     if near is not None:
+        # Mostly the similar law, but with enough of the other to be far from the boundary.
         pmf = (pmf + 2 * np.maximum(np.moveaxis(near.pmf, data.axis, 0), 0)) / 3
     width = data.width + 1e-12
     # Each row starts inside its relaxed bounds by half its violation and a tenth of its width.
     relaxation = 1.5 * np.maximum(constraints.excess(pmf), 0) + width / 10
     # With light cells, a row in a thin tail is relaxed by no more than its width. All rows then
     # near their bounds in the same steps, rather than one order of magnitude after another.
-    relaxation += (
-        LEAST_RELAXATION if data.cell_weights.min() == 1 else np.minimum(width, LEAST_RELAXATION)
-    )
+    has_light_cells = data.cell_weights.min() < 1
+    relaxation += np.minimum(width, LEAST_RELAXATION) if has_light_cells else LEAST_RELAXATION
 
     rows = WorkingSet(constraints, data.lines, _first_keys(data, near))
     cost, pmf = cost.ravel(), pmf.ravel()

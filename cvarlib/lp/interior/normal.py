@@ -2,7 +2,7 @@
 
 Its entry for two rows is the sum of theta over the box where their orthants overlap, which one
 cumulative sum of theta gives for all pairs. With the lines first the matrix is [[E, F], [F', H]],
-where E has one block a slice. So E = L L' is cheap, and with G = inv(L) F only the Schur
+where E has one block per slice. So E = L L' is cheap, and with G = inv(L) F only the Schur
 complement H - G' G, one row for each single row, needs a dense factorisation.
 
 Rows that differ only in their depth along axis 0 have the same column of G in each slice that
@@ -42,12 +42,10 @@ class NormalMatrix:
 
     def __init__(self, rows: WorkingSet, theta: Array, workspace: Workspace) -> None:
         # A solve does little with each batch, so it gains from threads only if they are many.
-        self._rows, self._mapper = (
-            rows,
-            workspace.map if rows.line_count > 10 * BATCH_LINES else map,
-        )
+        self._mapper = workspace.map if rows.line_count > 10 * BATCH_LINES else map
+        self._rows = rows
         columns, lines, parts = rows.columns, rows.lines, list(_batches(rows))
-        # Each block lacks the columns that end above its batch.
+        # Each block lacks the columns that end before its batch.
         widths = columns.width - columns.ends.searchsorted([part.start for part in parts])
         shapes: list[tuple[int, ...]] = [
             (part.stop - part.start, len(lines), len(lines) - lines.nested + width)
@@ -156,6 +154,7 @@ def _cholesky(matrix: Array, scale: Array, spare: Array) -> Array:
 
     Only the upper triangle is read. The factor is a lower triangle, in the memory of `spare`.
     """
+    # From one rounding up to 1e-6, beyond which the factor would not even precondition.
     for boost in (0, *(EPSILON / 2 * 10.0 ** np.arange(11))):
         spare[:] = matrix
         np.fill_diagonal(spare, matrix.diagonal() + boost * scale)
