@@ -10,10 +10,12 @@ from scipy import integrate, stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 import cvarlib
-from cvarlib_portfolio.risks import fitted
+from cvarlib_portfolio.risks.given import gather
+from cvarlib_portfolio.risks.laws import as_law, table_of
 
 # Their cdfs take seconds for a thousand points, or (vonmises) go round a circle.
 SLOW = {"studentized_range", "levy_stable", "kstwo", "ksone", "vonmises"}
+SLOWISH = {"norminvgauss", "gausshyper", "geninvgauss", "genhyperbolic", "irwinhall", "skewnorm"}
 EXAMPLES = [
     (name, x) for name, x in distcont + distdiscrete if isinstance(name, str) and name not in SLOW
 ]
@@ -22,24 +24,24 @@ EXAMPLES = [
 def cvar_from_the_density(law, alpha):
     var, end = law.ppf(alpha), law.support()[1]
     if hasattr(law, "pmf"):
-        points = np.arange(var, min(var + 1e5, end) + 1)
+        points = np.arange(var, min(var + 3000, end) + 1)
         return var + (points - var) @ law.pmf(points) / (1 - alpha)
-    return var + integrate.quad(lambda x: (x - var) * law.pdf(x), var, end, limit=200)[0] / (
-        1 - alpha
-    )
+    excess = integrate.cubature(lambda x: (x - var) * law.pdf(x), [var], [end], rtol=1e-7)
+    return var + excess.estimate[0] / (1 - alpha)
 
 
 @pytest.mark.parametrize(("name", "parameters"), EXAMPLES)
-def test_every_distribution_has_its_mean_and_its_cvar(name, parameters, monkeypatch):
+def test_every_distribution_has_its_mean_and_its_cvar(name, parameters):
     law = getattr(stats, name)(*parameters)
     with warnings.catch_warnings(action="ignore"):
         mean = law.mean()
         truth = cvar_from_the_density(law, 0.95) if np.isfinite(mean) else None
+    law.mean = lambda: mean  # SciPy may take a second to find it again
     if truth is None:
         with pytest.raises(ValueError, match="finite mean"):
-            cvarlib.assess({name: law})
+            gather({name: law})
         return
-    risk = fitted.tabulate(fitted.Distribution.of(law), 1024)
+    risk = table_of(as_law(law), 256 if name in SLOWISH else 1024)
     doubt = 1e-6 * (risk.weights @ np.abs(risk.mean - mean)) + 20 * risk.error
     assert risk.error < 1e-4 * (truth - mean) and risk.expectation == pytest.approx(mean, abs=doubt)
     assert risk.cvar(0.95)[0] - doubt <= truth <= risk.cvar(0.95)[1] + doubt
@@ -79,6 +81,30 @@ def test_scipys_newer_classes(options):
     assert cvarlib.assess(risks, **options).levels[0].upper.value == pytest.approx(
         7.188138, abs=1e-6
     )
+
+
+class OnlyADensity(stats.rv_continuous):
+    def _pdf(self, x):
+        return 2 * x
+
+    def _stats(self):
+        return 2 / 3, None, None, None
+
+
+@pytest.mark.parametrize(
+    ("law", "cells"),
+    [(OnlyADensity(a=0, b=1)(), 2048), (stats.skewnorm(0.1), 4096), (stats.expon(), 8192)],
+)
+def test_a_slow_family_gets_a_fixed_smaller_table(law, cells):
+    assert len(table_of(law, 8192)) == pytest.approx(cells, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "thing", [None, 3.5, "lognorm", {"mean": 1}, len, object(), stats.gamma, stats.Normal]
+)
+def test_what_is_no_risk_gets_a_list_of_what_is(thing):
+    with pytest.raises(ValueError, match=r"risk 'a': a risk is a frozen SciPy.*Marginal.*compound"):
+        gather({"a": thing})
 
 
 def test_polars_and_arrow_tables():
