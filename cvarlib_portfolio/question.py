@@ -41,18 +41,13 @@ def read_question(given: Any, options: Options) -> Question:
             f"For the worst {100 * alpha:g}%, give alpha = {1 - alpha:g}."
         )
     if options.tree is None and options.family is None:
-        warnings: list[str] = []
         assumption = read_assumption(
             risks.names,
             statements,
             observed=Empirical(*risks.observed) if risks.observed else None,
-            warnings=warnings,
             **options.values_of("width", "confidence", "pairs"),
         )
-        remarks.warn(*warnings)
         return Question(risks, options, assumption)
     others = statements | options.values_of("width", *GRID) | {"pairs": options.pairs or None}
     tree = build_tree(risks, options.tree, options.family, options.confidence, others)
-    remarks.note(*tree.notes)
-    remarks.warn(*tree.warnings)
     return Question(risks, options, Assumption(len(risks.names)), tree.joins, tree.yaml)

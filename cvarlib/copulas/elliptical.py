@@ -4,6 +4,7 @@ SciPy's multivariate cdfs are randomised estimates, and their noise would give c
 negative mass.
 """
 
+from dataclasses import dataclass
 from functools import cache, partial
 from math import pi, prod, sin
 from numbers import Real
@@ -19,10 +20,19 @@ from cvarlib.core.checks import finite_array
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import check_time
 
+# Under a matrix, each further risk nests one more integral in the joint cdf.
 MAX_MATRIX_RISKS = 5
+# Closer to singular, the integrands for three risks or more are too steep for their rules.
 LEAST_EIGENVALUE = 1e-3
 # The normal cdf is 0 or 1 to the last digit beyond this.
 FAR = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Labelled(Family):
+    """A copula whose matrix was a DataFrame. `assess` matches its `labels` to the risks' names."""
+
+    labels: tuple[str, ...]
 
 
 def gaussian(rho: ArrayLike | None = None, *, tau: ArrayLike | None = None) -> Family:
@@ -35,7 +45,8 @@ def gaussian(rho: ArrayLike | None = None, *, tau: ArrayLike | None = None) -> F
     """
     matrix, stored, text = _correlation("gaussian", rho, tau)
     cdf = partial(_gaussian, matrix)
-    return Family("gaussian", (stored,), f"gaussian(rho={text})", cdf, bool(matrix.min() >= 0))
+    family = Family("gaussian", (stored,), f"gaussian(rho={text})", cdf, bool(matrix.min() >= 0))
+    return _with_labels(family, rho if tau is None else tau)
 
 
 def student(rho: ArrayLike | None = None, df: float = 4, *, tau: ArrayLike | None = None) -> Family:
@@ -50,7 +61,15 @@ def student(rho: ArrayLike | None = None, df: float = 4, *, tau: ArrayLike | Non
         raise ValueError(f"student's df must be from 1 to 1000; got {df!r}")
     matrix, stored, text = _correlation("student", rho, tau)
     label, cdf = f"student(rho={text}, df={df:g})", partial(_student, matrix, float(df))
-    return Family("student", (stored, float(df)), label, cdf, False)
+    family = Family("student", (stored, float(df)), label, cdf, False)
+    return _with_labels(family, rho if tau is None else tau)
+
+
+def _with_labels(family: Family, matrix: Any) -> Family:
+    labels = list(getattr(matrix, "columns", ()))
+    if labels == list(range(len(labels))):
+        return family
+    return Labelled(**vars(family), labels=tuple(map(str, labels)))
 
 
 def _correlation(family: str, rho: Any, tau: Any) -> tuple[Array, float | tuple, str]:
@@ -64,7 +83,7 @@ def _correlation(family: str, rho: Any, tau: Any) -> tuple[Array, float | tuple,
     if not (is_square and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
         raise ValueError(
             f"{family}'s matrix must be symmetric, with entries from -1 to 1 and a diagonal of "
-            f"ones; got {matrix.tolist()}"
+            f"ones; got {matrix.tolist()!s:.200}"
         )
     matrix = matrix if tau is None else np.sin(pi * matrix / 2)
     return matrix, tuple(map(tuple, matrix.tolist())), _matrix_text(matrix)
@@ -89,6 +108,7 @@ def _student(correlation: Array, df: float, axes: Axes) -> Array:
     # Some versions of SciPy give NaN for the quantile at 0.
     sizes = (np.where(u % 1, -stdtrit(df, np.minimum(u, 1 - u)), np.inf) for u in axes)
     scores = [np.copysign(size, u - 0.5) for size, u in zip(sizes, axes, strict=True)]
+    # These steps, here and below, leave an error of about 1e-15.
     step = min(0.11, 0.45 / np.sqrt(df))
     logs = step * np.arange(-500, 500)
     weights = np.exp(df * (logs - np.expm1(2 * logs) / 2))

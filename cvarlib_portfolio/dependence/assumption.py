@@ -9,7 +9,17 @@ import numpy as np
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import BoundSide
 from cvarlib_portfolio.dependence.bounds import CdfBound, PairBound
-from cvarlib_portfolio.dependence.copulas import families, order
+from cvarlib_portfolio.dependence.comparison.compare import Comparer
+from cvarlib_portfolio.dependence.comparison.levels import OwnLevels
+from cvarlib_portfolio.dependence.comparison.verdict import (
+    Crossing,
+    Order,
+    Verdict,
+    holds,
+    law_notes,
+    weakest,
+)
+from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.empirical import MAX_JOINT_RISKS, Empirical
 from cvarlib_portfolio.dependence.copulas.protocol import Copula, Pair
 from cvarlib_portfolio.dependence.copulas.user import UserCopula
@@ -71,33 +81,68 @@ class Assumption:
         edges = (edge for edge in self.binding if edge.is_floor == is_floor)
         return tuple(dict.fromkeys(edge.for_pair(pair, self.count, step) for edge in edges))
 
-    @cached_property
+    @property
     def laws(self) -> tuple[Copula, ...]:
-        """The named copulas that meet every edge."""
-        named: list[Copula] = [families.comonotone(self.count), families.independence(self.count)]
-        named += [families.COUNTERMONOTONE] * (self.count == 2)
-        named += [edge.centre for edge in self.edges if families.is_law(edge.centre, self.count)]
-        named = list(dict.fromkeys(named))
-        return tuple(law for law in named if all(self._meets(law, edge) for edge in self.binding))
+        """The named copulas that are known to meet every edge, whatever the risks."""
+        return self.laws_for(())
 
     def laws_for(self, risks: Sequence[Risk]) -> tuple[Copula, ...]:
         """Return the named copulas that are known to meet every edge at these risks' levels."""
-        return self.laws
+        return tuple(law for law in self._named if self._counts(law, risks))
+
+    def comparer(self, risks: Sequence[Risk]) -> Comparer:
+        """Return what compares bounds for these risks. It is kept, with its verdicts."""
+        if (key := tuple(risks)) not in self._comparers:
+            self._comparers[key] = Comparer(OwnLevels(self.count, key))
+        return self._comparers[key]
+
+    @cached_property
+    def _comparers(self) -> dict[tuple[Risk, ...], Comparer]:
+        return {}
+
+    @cached_property
+    def _named(self) -> list[Copula]:
+        centres = [edge.centre for edge in self.edges]
+        named: list[Copula] = [families.comonotone(self.count), families.independence(self.count)]
+        named += [families.COUNTERMONOTONE] * (self.count == 2)
+        named += [centre for centre in centres if families.is_law(centre, self.count)]
+        # Of two shifted matrices, either may be no law while the one between them is.
+        if len(centres) == 2 and not set(centres) <= set(named):
+            named += families.halfway(*centres, self.count)
+        return list(dict.fromkeys(named))
+
+    def _counts(self, law: Copula, risks: Sequence[Risk]) -> bool:
+        verdict = self._verdict(law, risks)
+        is_slight = isinstance(verdict, Crossing) and verdict.is_slight
+        return holds(verdict) or (is_slight and law in self._stated_laws)
+
+    @cached_property
+    def _stated_laws(self) -> list[Copula]:
+        return [edge.centre for edge in self.binding if edge.is_copula]
+
+    def _verdict(self, law: Copula, risks: Sequence[Risk]) -> Verdict:
+        verdicts = (self.comparer(risks).meets(law, edge) for edge in self.binding)
+        # A width about a wide table's joint cdf can be compared on its pairs only.
+        if not self.pairs and any(e.pairs and e.width and law != e.centre for e in self.binding):
+            return Order.UNKNOWN
+        return weakest(verdicts)
 
     def notes_for(self, risks: Sequence[Risk], names: Sequence[str]) -> list[str]:
         """Return what a report should say about the assumption and its named laws."""
-        return []
-
-    def _meets(self, law: Copula, edge: CdfBound) -> bool:
-        lower, upper = (edge.centre, law) if edge.is_floor else (law, edge.centre)
-        if order.is_below(lower, upper, self.count):
-            return True
-        # If any law lies between a floor and a ceiling, then each of the two lies between them.
-        return any(
-            other.is_copula and other.centre == law and other.is_survival == edge.is_survival
-            for other in self.binding
-            if other.is_floor != edge.is_floor
-        )
+        laws = self.laws_for(risks)
+        shown = [law for law in self._named if law in laws or law in self._stated_laws]
+        notes = law_notes({families.label(x, names): self._verdict(x, risks) for x in shown}, names)
+        if not laws:
+            notes.append(
+                "No named law is known to meet every bound, so unless a bound is attained, the "
+                "assumption may be one that no law meets."
+            )
+        if not self.pairs and any(edge.pairs for edge in self.binding):
+            notes.append(
+                f"With more than {MAX_JOINT_RISKS} columns, the band around the data is stated for "
+                "each pair of them, and not on a joint grid."
+            )
+        return notes
 
     def extremes(self, *, is_floor: bool) -> list[Copula]:
         """Return the floors, or the ceilings, whose margin for each pair is a law."""

@@ -1,48 +1,58 @@
-"""Look for contradictions in an assumption before any bound is computed."""
+"""Refuse an assumption that no law meets, before any bound is computed."""
 
-from collections.abc import Sequence
-from itertools import combinations, pairwise
+from collections.abc import Iterator, Sequence
+from itertools import product
 
-import numpy as np
-
-from cvarlib.core import grid
 from cvarlib.core.errors import InfeasibleError
-from cvarlib.core.marginal import Marginal
-from cvarlib.core.problem import Problem
+from cvarlib.core.limits import BoundSide
 from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound
+from cvarlib_portfolio.dependence.comparison.compare import OPPOSITE
+from cvarlib_portfolio.dependence.comparison.verdict import refutes
 from cvarlib_portfolio.dependence.copulas import families
-from cvarlib_portfolio.dependence.copulas.empirical import Empirical
+from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.risks.cells import Risk
 
-TAILS = np.geomspace(1e-6, 0.3, 12)
-LEVELS = np.r_[TAILS, 0.4, 0.5, 0.6, 1 - TAILS[::-1]]
+
+def refuse_contradictions(
+    risks: Sequence[Risk], assumption: Assumption, names: Sequence[str] = ()
+) -> None:
+    """Raise `InfeasibleError` if a floor crosses a ceiling at the risks' own levels.
+
+    With no `risks`, at any level. The named laws are tested now too, so that a time limit that
+    stops a user's slow function costs only the laws that needed it.
+    """
+    names = names or [f"risk {at + 1}" for at in range(assumption.count)]
+    comparer = assumption.comparer(risks)
+    for low, high in _opposed(assumption):
+        if refutes(found := comparer.compare(low, high)):
+            advice = ""
+            if len(found.event) > 2 and not _cross_on_pairs(risks, assumption):
+                advice = ". If the bounds are meant for each pair of risks alone, give --pairs"
+            raise InfeasibleError(
+                f"no joint law satisfies the bounds: the floor {low.label(names)} crosses the "
+                f"ceiling {high.label(names)}, so {found.text(names)}{advice}"
+            )
+    assumption.laws_for(risks)
 
 
-def refuse_contradictions(risks: Sequence[Risk], assumption: Assumption) -> None:
-    """Raise `InfeasibleError` if the bounds on some pair of risks cross, far into both tails."""
-    count = len(risks)
-    edges = [edge for edge in assumption.binding if not isinstance(edge.centre, Empirical)]
-    if len({edge.is_floor for edge in edges}) < 2:
-        return
-    pairs = [*combinations(range(min(count, 10)), 2), *((0, other) for other in range(10, count))]
-    for edge in edges:
-        if isinstance(edge.centre, families.Groups):
-            pairs += [pair for group in edge.centre.parameters for pair in pairwise(group)]
-    seen = set()
-    for pair in dict.fromkeys(pairs):
-        margins = tuple(CdfBound(e.side, e.centre.margin(pair, count), e.width) for e in edges)
-        if count <= 10 or margins not in seen:
-            seen.add(margins)
-            marginals = [_coarse(risks[at]) for at in pair]
-            levels = [grid.levels(risk.weights) for risk in marginals]
-            try:
-                Problem(marginals, **Assumption(2, margins).limits(levels))
-            except InfeasibleError as error:
-                place = f"for risks {pair[0] + 1} and {pair[1] + 1}, {error}"
-                raise InfeasibleError(place) from None
+def _opposed(assumption: Assumption) -> Iterator[tuple[CdfBound, CdfBound]]:
+    """Yield every floor with every ceiling, and each bound with Frechet's on its other side."""
+    floors = [edge for edge in assumption.binding if edge.is_floor]
+    ceilings = [edge for edge in assumption.binding if not edge.is_floor]
+    yield from product(floors, ceilings)
+    most = families.comonotone(assumption.count)
+    for floor in floors:
+        yield floor, CdfBound(OPPOSITE[floor.side], most, pairs=floor.pairs)
+    for ceiling in ceilings:
+        yield CdfBound(OPPOSITE[ceiling.side], families.COUNTERMONOTONE, pairs=True), ceiling
 
 
-def _coarse(risk: Risk) -> Marginal:
-    """Round a risk up to a few of its own values, so that no atom is split."""
-    cuts = np.unique(np.r_[0, np.searchsorted(risk.levels[:-1], LEVELS).clip(max=len(risk) - 1)])
-    return Marginal(risk.mean[np.r_[cuts[1:], len(risk)] - 1], risk.bins(cuts)[1])
+def _cross_on_pairs(risks: Sequence[Risk], assumption: Assumption) -> bool:
+    by_pairs = Assumption(assumption.count, assumption.edges, pairs=True)
+    comparer = assumption.comparer(risks)
+    return any(refutes(comparer.compare(*two)) for two in _opposed(by_pairs))
+
+
+def join_assumption(floor: Copula, ceiling: Copula) -> Assumption:
+    """Return a tree's join as an assumption on its two parts."""
+    return Assumption(2, (CdfBound(BoundSide.LOWER, floor), CdfBound(BoundSide.UPPER, ceiling)))

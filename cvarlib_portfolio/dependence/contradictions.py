@@ -1,11 +1,11 @@
 """Find where joint observations contradict an assumption. The test is in docs/dependence.md."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import binom, rankdata
+from scipy.stats import binom
 
 from cvarlib.core import grid
 from cvarlib.core.grid import Array
@@ -13,7 +13,7 @@ from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
 from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical, count_cells
-from cvarlib_portfolio.dependence.copulas.families import Elliptical, Groups
+from cvarlib_portfolio.dependence.pairs import suspect_pairs
 from cvarlib_portfolio.risks.binning import DEFAULT_ATOMS, tail_edges
 from cvarlib_portfolio.risks.given import Risks
 
@@ -22,8 +22,6 @@ MAX_PLACES = 5
 # More bins would leave each too few observations, and add tests to correct for.
 CHECKED_BINS = 12
 FEW_OBSERVATIONS = 10
-# Enough rows to tell which pairs agree least and most.
-RANKED_ROWS = 5000
 
 
 def data_warnings(
@@ -33,11 +31,7 @@ def data_warnings(
     if risks.observed is None or risks.observed.weights is not None:
         return []
     sample, warnings = risks.observed.sample, []
-    bounds = [
-        edge
-        for edge in (assumption.binding if assumption else ())
-        if not isinstance(edge.centre, Empirical)
-    ]
+    bounds = [edge for edge in assumption.binding if not isinstance(edge.centre, Empirical)]
     count = sample.shape[1]
     if bounds and count in DEFAULT_ATOMS and assumption.fits_grid and not assumption.pairs:
         edges = tail_edges(min(atoms or DEFAULT_ATOMS[count], CHECKED_BINS), [alpha])
@@ -53,22 +47,13 @@ def data_warnings(
 
 
 def _in_pairs(sample: Array, bounds: Sequence[CdfBound], names: Sequence[str]) -> list[str]:
-    """Test the pairs whose ranks agree least and most, beside what a matrix expects of them."""
-    count, some = len(names), sample[:: len(sample) // RANKED_ROWS + 1]
-    ranks = (rankdata(some, axis=0) - (len(some) + 1) / 2) * 12**0.5 / len(some)
-    agreement = ranks.T @ ranks / len(some)  # Spearman's rho, which is close to a Gaussian's rho
-    pairs = list(combinations(range(count), 2))
-    suspects = []
-    for bound in bounds:
-        has_matrix = isinstance(bound.centre, Elliptical | Groups)
-        expected = bound.centre.correlations(count) if has_matrix else 0  # type: ignore[attr-defined]
-        excess = (agreement - expected)[np.triu_indices(count, 1)]
-        suspects += np.argsort(excess if bound.is_floor else -excess)[:MAX_PLACES].tolist()
-    found = []
-    for pair in (pairs[at] for at in dict.fromkeys(suspects)):
+    """Test the pairs that are most likely to break each bound."""
+    count, found = len(names), []
+    suspects = [pair for bound in bounds for pair in suspect_pairs(sample, bound)[:MAX_PLACES]]
+    for pair in dict.fromkeys(suspects):
         margins = [CdfBound(b.side, b.centre.margin(pair, count), b.width) for b in bounds]
         two = [names[at] for at in pair]
-        found += check_pair(sample[:, pair], margins, two, "the assumption", len(pairs))
+        found += check_pair(sample[:, pair], margins, two, "the assumption", comb(count, 2))
     return found[:MAX_PLACES]
 
 

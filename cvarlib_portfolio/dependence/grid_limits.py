@@ -14,7 +14,7 @@ from cvarlib_portfolio.dependence.assumption import Assumption
 from cvarlib_portfolio.dependence.bounds import CdfBound, from_faces
 from cvarlib_portfolio.dependence.copulas.empirical import (
     Empirical,
-    confidence_band,
+    confidence_limit,
     empirical_copula,
 )
 
@@ -57,8 +57,9 @@ def _around_data(
             values += -bound.width if bound.is_floor else bound.width
         else:
             among = count if bound.pairs else None
-            floor, ceiling = confidence_band(sample, levels, bound.confidence, bins, among)
-            values = floor if bound.is_floor else ceiling
+            values = confidence_limit(
+                sample, levels, bound.confidence, bins, is_floor=bound.is_floor, among=among
+            )
         return np.flip(values) if bound.is_survival else values
 
     if not bound.pairs:

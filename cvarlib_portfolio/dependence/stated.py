@@ -2,21 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
-from warnings import warn
 
 import numpy as np
 
 from cvarlib.core.limits import BandEdge, BoundSide, CopulaFunction
-from cvarlib.core.marginal import Marginal
-from cvarlib.core.problem import Problem
 from cvarlib.core.tightening import noise_message
+from cvarlib_portfolio import remarks
 from cvarlib_portfolio.dependence.assumption import Assumption
 from cvarlib_portfolio.dependence.bounds import CdfBound
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.dependence.copulas.protocol import Copula
-from cvarlib_portfolio.dependence.grid_limits import grid_problem
-from cvarlib_portfolio.dependence.statements import Statement, inspected, parse
+from cvarlib_portfolio.dependence.inspection import inspected
+from cvarlib_portfolio.dependence.statements import Statement, parse
 
 BANDS = {
     "band": (BoundSide.LOWER, BoundSide.UPPER),
@@ -36,9 +33,8 @@ def read_assumption(
     confidence: float | None = None,
     pairs: bool = False,
     observed: Empirical | None = None,
-    warnings: list[str] | None = None,
 ) -> Assumption:
-    """Return what the options of `assess` assume. Doubts about them are added to `warnings`.
+    """Return what the options of `assess` assume.
 
     >>> read_assumption(["a", "b"], {"band": "clayton:2"}, width=0.1).label(["a", "b"])
     'joint cdf >= clayton(theta=2) - 0.1; joint cdf <= clayton(theta=2) + 0.1'
@@ -58,10 +54,10 @@ def read_assumption(
         if isinstance(function, BandEdge) and function.shift * (-1 if side.is_floor else 1) >= 0:
             function, moved = function.centre, moved + abs(function.shift)
         if id(function) not in seen:
-            seen[id(function)] = inspected(function, len(names), side, pairs=bool(pairs))
+            seen[id(function)] = inspected(function, names, side, pairs=bool(pairs))
         copula, noise = seen[id(function)]
-        if noise and warnings is not None:
-            warnings.append(f"T{noise_message(side, noise)[1:]}.")
+        if noise:
+            remarks.warn(f"T{noise_message(side, noise)[1:]}.")
         # A survival function is a sum of 2^n values of the cdf, each with its own noise.
         terms = 2 ** len(names) if noise and side.is_survival else 1
         edges.append(CdfBound(side, copula, moved + 2 * noise * terms))
@@ -107,30 +103,3 @@ def _around_data(
             "--band data a --width"
         )
     return CdfBound(side, observed, 0.0, confidence or DEFAULT_CONFIDENCE)
-
-
-class Dependence:
-    """Until its callers use `read_assumption`."""
-
-    def __init__(self, names: Any, statements: Any, width: Any, confidence: Any) -> None:
-        self._names, self._statements = names, statements
-        self._options = {"width": width, "confidence": confidence}
-        self.edges = _sides(names, statements, width)
-        self.needs_confidence = (None, None) in self.edges.values()
-
-    def __str__(self) -> str:
-        return self.assumption(Empirical(np.zeros((1, 1))), []).label(self._names)
-
-    def copula_limits(self) -> Assumption:
-        return self.assumption(Empirical(np.zeros((1, 1))), [])
-
-    def assumption(self, observed: Empirical | None, warnings: list[str]) -> Assumption:
-        return read_assumption(
-            self._names, self._statements, observed=observed, warnings=warnings, **self._options
-        )
-
-    def problem(self, marginals: Sequence[Marginal], observed: Any, bins: int) -> Problem:
-        assumption = self.assumption(observed, told := list[str]())
-        for text in told:
-            warn(text, stacklevel=2)
-        return grid_problem(assumption, marginals, bins)

@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeGuard
 
 import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
 
 from cvarlib.copulas import archimedean, basic, elliptical
-from cvarlib.core import grid
-from cvarlib.core.limits import BoundSide, CopulaFunction, noise_in
-from cvarlib.core.tightening import FAINT_NOISE
+from cvarlib.core.limits import CopulaFunction
+from cvarlib_portfolio import remarks
 from cvarlib_portfolio.dependence.copulas import families
-from cvarlib_portfolio.dependence.copulas.protocol import Copula
-from cvarlib_portfolio.dependence.copulas.user import UserCopula
-from cvarlib_portfolio.tables.columns import position
+from cvarlib_portfolio.dependence.matrices import impossibility, read_matrix
+from cvarlib_portfolio.tables.columns import normalised, position
 
 Statement = CopulaFunction | str | Mapping[str, Any] | None
 
@@ -30,8 +33,9 @@ FAMILIES: dict[str, tuple[Any, tuple[str, ...]]] = {
     "student": (elliptical.student, ("rho", "df")),
     "t": (elliptical.student, ("rho", "df")),
 }
-# A function is inspected on a grid with at least two levels for each risk.
-MAX_OWN_RISKS = 20
+# What the Gaussian and t families take besides: an amount to add, and a workbook's sheet.
+MATRIX_KEYS = ("shift", "sheet")
+NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
 
 
 def parse(statement: Statement, names: Sequence[str]) -> CopulaFunction | None:
@@ -40,44 +44,135 @@ def parse(statement: Statement, names: Sequence[str]) -> CopulaFunction | None:
     >>> parse("clayton:tau=0.5", ["a", "b"]), parse({"groups": [["A"], ["b"]]}, ["a", "b"])
     (clayton(theta=2), groups([0], [1]))
     """
+    if isinstance(statement, elliptical.Labelled):
+        return _reordered(statement, names)
     if callable(statement):
         return statement
-    family, argument = "", None
-    if isinstance(statement, str):
-        family, _, argument = statement.partition(":")
-    elif isinstance(statement, Mapping) and len(statement) == 1:
-        [(family, argument)] = statement.items()
-    family = str(family).strip().lower()
+    family, argument = _split(statement)
     if family in (*NAMED, DATA) and not argument:
         return NAMED.get(family)
     if family == "groups":
         return _groups(argument, names)
     if family in FAMILIES:
-        return FAMILIES[family][0](**_arguments(family, argument))
+        arguments = _arguments(family, argument)
+        if _is_elliptical(family):
+            arguments = _correlations(arguments, names)
+        return FAMILIES[family][0](**arguments)
+    if isinstance(statement, pd.DataFrame | np.ndarray | list):
+        raise ValueError('a matrix needs its family, as in lower={"gaussian": {"rho": matrix}}')
     raise ValueError(
         f"unknown dependence {str(statement)[:80]!r}; choose from independence, comonotone, data, "
         "groups:A/B+C, clayton, gumbel, frank, mirrored_clayton, mirrored_gumbel or gaussian as "
-        "in clayton:2 or clayton:tau=0.5, or student:rho=0.5,df=4"
+        "in clayton:2 or clayton:tau=0.5, student:rho=0.5,df=4, "
+        "or gaussian:rho=matrix.csv"
     )
+
+
+def relative_to(statement: Statement, folder: Path) -> Statement:
+    """Return a statement with the file of its matrix, if it has one, looked for from `folder`."""
+    family, argument = _split(statement)
+    if not _is_elliptical(family):
+        return statement
+    arguments = _arguments(family, argument)
+    files = {key: value for key in ("rho", "tau") if _is_file(value := arguments.get(key))}
+    moved = {key: str(folder / Path(file).expanduser()) for key, file in files.items()}
+    return {family: arguments | moved} if moved else statement
+
+
+def _split(statement: Statement) -> tuple[str, Any]:
+    family, argument = "", None
+    if isinstance(statement, str):
+        family, _, argument = statement.partition(":")
+    elif isinstance(statement, Mapping) and len(statement) == 1:
+        [(family, argument)] = statement.items()
+    return str(family).strip().lower().replace("-", "_"), argument
+
+
+def _is_elliptical(family: str) -> bool:
+    return family in FAMILIES and FAMILIES[family][1][0] == "rho"
+
+
+def _is_file(value: object) -> TypeGuard[str | PathLike]:
+    """Text is taken for a file's name if it has a suffix or a folder."""
+    if isinstance(value, str):
+        return not NUMBER.fullmatch(value) and bool(
+            re.search(r"\.[A-Za-z]\w*$|[A-Za-z]/|^/", value)
+        )
+    return isinstance(value, PathLike)
 
 
 def _arguments(family: str, argument: object) -> dict[str, Any]:
     first, *others = known = FAMILIES[family][1]
+    keys = {*known, "tau", *(MATRIX_KEYS if _is_elliptical(family) else ())}
     if isinstance(argument, str):
-        pairs = [part.rpartition("=")[::2] for part in argument.split(",")]
-        is_number = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*").fullmatch
-        fits = len(pairs) <= len(known) and all(is_number(number) for _, number in pairs)
-        named = zip(pairs if fits else (), known, strict=False)
-        argument = {key.strip().lower() or name: float(number) for (key, number), name in named}
-    arguments = dict(argument) if isinstance(argument, Mapping) else {first: argument}
-    unknown = arguments.keys() - {*known, "tau"}
+        argument = _from_text(argument, known, takes_file=_is_elliptical(family))
+    is_keyed = isinstance(argument, Mapping) and (
+        keys & argument.keys() or not any(isinstance(row, Mapping) for row in argument.values())
+    )
+    arguments: dict[str, Any] = dict(argument) if is_keyed else {first: argument}  # type: ignore[call-overload]
+    unknown = arguments.keys() - keys
     if unknown or not arguments or not arguments.keys() >= set(others):
+        matrix = " or a matrix's file" * _is_elliptical(family)
         raise ValueError(
-            f"{family} takes a number as {first} or tau{', and df' * bool(others)} "
+            f"{family} takes a number{matrix} as {first} or tau{', and df' * bool(others)} "
             f"({family}:tau=0.3{',df=4' * bool(others)})"
             + "".join(f", not {key!r}" for key in unknown)
         )
     return arguments
+
+
+def _from_text(text: str, known: Sequence[str], *, takes_file: bool) -> dict[str, Any]:
+    """Read "0.5,df=4" and the like. Return nothing if the text has another form."""
+    arguments: dict[str, Any] = {}
+    # A comma belongs to a file's name unless a key or a number follows it.
+    for at, part in enumerate(re.split(rf",(?=\s*\w+\s*=|{NUMBER.pattern}(?:,|$))", text)[::3]):
+        key, value = re.fullmatch(r"(?s)\s*(?:(\w+)\s*=)?\s*(.*?)\s*", part).groups()  # type: ignore[union-attr]
+        key = (key or (known[at] if at < len(known) else "")).lower()
+        is_text = takes_file and (key == "sheet" or (key in ("rho", "tau") and _is_file(value)))
+        if not key or key in arguments or not (is_text or NUMBER.fullmatch(value)):
+            return {}
+        arguments[key] = value if is_text else float(value)
+    return arguments
+
+
+def _correlations(arguments: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """Return the arguments of a Gaussian or t copula, with its matrix read and shifted."""
+    arguments, key = dict(arguments), "tau" if "tau" in arguments else "rho"
+    shift, sheet, given = (
+        arguments.pop("shift", 0),
+        arguments.pop("sheet", None),
+        arguments.get(key),
+    )
+    if isinstance(shift, bool) or not (isinstance(shift, Real) and abs(float(shift)) <= 2):
+        raise ValueError(f"shift is added to each correlation, as in shift=-0.1; got {shift!r}")
+    if sheet is not None and not _is_file(given):
+        raise ValueError("sheet is for a matrix that is read from a workbook")
+    if not (_is_file(given) or is_list_like(given)):
+        is_moved = shift and isinstance(given, Real)
+        return arguments | {key: round(given + shift, 12)} if is_moved else arguments
+    matrix = read_matrix(given, names, None if sheet is None else str(sheet))
+    rho = matrix if key == "rho" else np.sin(np.pi / 2 * matrix)
+    if np.linalg.eigvalsh(rho)[0] < -families.EIGENVALUE_ROUNDING:
+        source = f" {given}" if _is_file(given) else ""
+        raise ValueError(
+            f"the matrix{source} is no correlation matrix: {impossibility(rho, names)}"
+        )
+    if shift:
+        # Rounded, so that 0.25 - 0.1 is 0.15.
+        matrix = np.where(np.eye(len(names)), 1, matrix + shift).round(12)
+        if cut := int((np.abs(matrix) > 1).sum()) // 2:
+            remarks.note(f"A shift of {shift:g} stops at -1 or 1 for {cut} of the correlations.")
+    return arguments | {key: matrix.clip(-1, 1)}
+
+
+def _reordered(copula: elliptical.Labelled, names: Sequence[str]) -> CopulaFunction:
+    """Put a copula that was made from a DataFrame in the order of the risks."""
+    if not set(map(normalised, copula.labels)) & set(map(normalised, names)):
+        remarks.note("The matrix's labels name no risk, so its rows are taken in the risks' order.")
+        return copula
+    rho, *others = copula.parameters
+    frame = pd.DataFrame(rho, copula.labels, copula.labels)
+    return FAMILIES[copula.name][0](read_matrix(frame, names), *others)
 
 
 def _groups(argument: object, names: Sequence[str]) -> CopulaFunction:
@@ -91,48 +186,3 @@ def _groups(argument: object, names: Sequence[str]) -> CopulaFunction:
     if sorted(at for group in members for at in group) != list(range(len(names))):
         raise ValueError(f"groups must name each of {', '.join(names)} once; got {label}")
     return basic.groups(*members)
-
-
-def inspected(
-    copula: CopulaFunction, count: int, side: BoundSide, *, pairs: bool = False
-) -> tuple[Copula, float]:
-    """Return a copula of `count` risks as the proofs know it, and the noise in its values."""
-    if (family := families.from_function(copula, count)) is not None:
-        _check_fit(family, count, pairs)
-        return family, 0.0
-    known = UserCopula(copula, getattr(copula, "__name__", None) or repr(copula)[:200])
-    if count > MAX_OWN_RISKS:
-        raise ValueError(
-            f"a copula function is for at most {MAX_OWN_RISKS} risks; there are {count}"
-        )
-    size = max(int(400 ** (1 / count)), 2)
-    levels = [np.sin(np.pi / 2 * np.arange(1, size + 1) / size) ** 2] * count
-    known.is_recording = True  # so that `is_same` has values to compare
-    values, known.is_recording = known.on_grid(levels), False
-    if (noise := noise_in(copula, levels, values, side)) > FAINT_NOISE:
-        known.values.clear()
-        known.is_noisy = known.is_recording = True
-        known.on_grid(levels)
-        return known, noise
-    pmf, weights = grid.difference(values), np.diff(levels[0], prepend=0)
-    off = max(np.abs(grid.margin(pmf, axis) - weights).max() for axis in range(count))
-    known.is_copula = bool(max(off, -pmf.min()) <= FAINT_NOISE)
-    return known, 0.0
-
-
-def _check_fit(copula: families.Parametric, count: int, pairs: bool) -> None:
-    """Refuse a copula that is for another number of risks, or that so many cannot have."""
-    if isinstance(copula, families.Groups):
-        copula(np.full(count, 0.5))
-    is_matrix = isinstance(copula, families.Elliptical) and copula.common_correlation is None
-    if is_matrix and (size := len(copula.parameters[0])) != count:
-        raise ValueError(f"{copula.name}'s matrix is for {size} risks; there are {count}")
-    if pairs or families.is_law(copula, count):
-        return
-    fault = f"{copula} is for two risks only; there are {count}"
-    if isinstance(copula, families.Elliptical):
-        fault = (
-            f"{copula.name}'s correlations are impossible for {count} risks: the least eigenvalue "
-            f"of their matrix is {copula.least_eigenvalue(count):.3g}"
-        )
-    raise ValueError(f"{fault}. As a bound on each pair alone it needs --pairs")

@@ -30,8 +30,10 @@ class Chernoff:
 
     def limit(self, shares: Array, end: float) -> Array:
         """Return the limit for the probability of each orthant that holds such a share."""
-        distinct, place = np.unique(self._counts(shares, end), return_inverse=True)
-        return self._limit_of_counts(distinct, end)[place]
+        counts, table = self._counts(shares, end), np.zeros(self._size + 1)
+        distinct = np.flatnonzero(np.bincount(counts.ravel()))
+        table[distinct] = self._limit_of_counts(distinct, end)
+        return table[counts]
 
     def tabulated(self, end: float) -> Callable[[Array], Array]:
         """Return `limit` as a look-up, for many calls. A count is rounded outwards to the table."""

@@ -3,7 +3,7 @@
 `sample` has shape (observations, n), and `levels` holds increasing probabilities for each risk.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import comb
@@ -29,13 +29,26 @@ SAME_LEVEL = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """Bounds at fixed `levels`: on the cdf, or on that of the mirrored risks."""
+    """Bounds at fixed `levels`: on the cdf, or on that of the mirrored risks.
+
+    Each array is made when first used, by `part(-1)`, `part(0)` or `part(1)`.
+    """
 
     levels: list[Array]
-    floor: Array
-    centre: Array
-    ceiling: Array
+    part: Callable[[int], Array]
     is_mirrored: bool
+
+    @cached_property
+    def floor(self) -> Array:
+        return self.part(-1)
+
+    @cached_property
+    def centre(self) -> Array:
+        return self.part(0)
+
+    @cached_property
+    def ceiling(self) -> Array:
+        return self.part(1)
 
     def on_grid(self, levels: Sequence[Array], *, is_floor: bool) -> Array:
         """Return the bound as `Problem` takes it, for risks with these cumulative weights."""
@@ -73,8 +86,13 @@ class Band:
     def face(self, pair: Pair) -> "Band":
         """Return the band of two of the risks, with all that the other points imply for them."""
         place = tuple(slice(None) if axis in pair else -1 for axis in range(len(self.levels)))
-        parts = (x[place] for x in (self._tight_floor, self.centre, self._tight_ceiling))
-        return Band([self.levels[risk] for risk in pair], *parts, self.is_mirrored)  # type: ignore[call-arg]
+
+        def part(side: int) -> Array:
+            if side:
+                return (self._tight_floor if side < 0 else self._tight_ceiling)[place]
+            return self.centre[place]
+
+        return Band([self.levels[risk] for risk in pair], part, self.is_mirrored)
 
 
 def _least_above(values: Array, levels: Sequence[Array]) -> Array:
@@ -110,21 +128,23 @@ class PairBands:
         self._weights, self._is_survival, self._width = weights, is_survival, width
         self.levels = _band_levels(sample, weights, bins, is_survival, confidence is None)
         self._centres = [_column(x, u, weights) for x, u in zip(sample.T, self.levels, strict=True)]
-        self._sides = []
+        self._sides = {}
         if confidence is not None:
             chernoff = Chernoff(size, count * bins, comb(count, 2) * bins**2, confidence)
-            for end in (0.0, 1.0):
+            for side, end in ((-1, 0.0), (1, 1.0)):
                 seen = chernoff.seen_levels(self.levels[0], end)
                 columns = [_column(losses, seen, None) for losses in sample.T]
-                self._sides.append((columns, chernoff.tabulated(end)))
+                self._sides[side] = columns, chernoff.tabulated(end)
 
     def __call__(self, pair: Pair) -> Band:
-        centre = _copula_of([self._centres[risk] for risk in pair], self._weights)
-        floor, ceiling = [
-            limit(_copula_of([columns[risk] for risk in pair], None))
-            for columns, limit in self._sides
-        ] or (centre - self._width, centre + self._width)
-        return Band([self.levels[risk] for risk in pair], floor, centre, ceiling, self._is_survival)
+        def part(side: int) -> Array:
+            if side in self._sides:
+                columns, limit = self._sides[side]
+                return limit(_copula_of([columns[risk] for risk in pair], None))
+            centre = _copula_of([self._centres[risk] for risk in pair], self._weights)
+            return centre + side * self._width
+
+        return Band([self.levels[risk] for risk in pair], part, self._is_survival)
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,11 +196,13 @@ class Empirical:
         bins = min(int(BAND_POINTS ** (1 / self.sample.shape[1]) + 1e-9), BAND_LEVELS)
         sample = -self.sample if is_survival else self.sample
         levels = _band_levels(sample, self.weights, bins, is_survival, confidence is None)
-        centre = empirical_copula(sample, levels, self.weights)
-        if confidence is None:
-            return Band(levels, centre - width, centre, centre + width, is_survival)
-        floor, ceiling = confidence_band(sample, levels, confidence, bins)
-        return Band(levels, floor, centre, ceiling, is_survival)
+
+        def part(side: int) -> Array:
+            if side and confidence is not None:
+                return confidence_limit(sample, levels, confidence, bins, is_floor=side < 0)
+            return empirical_copula(sample, levels, self.weights) + side * width
+
+        return Band(levels, part, is_survival)
 
 
 def _band_levels(
@@ -245,21 +267,22 @@ def count_cells(
     return np.bincount(cells, weights, minlength=np.prod(shape)).reshape(shape).astype(float)
 
 
-def confidence_band(
-    sample: Array, levels: Sequence[Array], confidence: float, bins: int, among: int | None = None
-) -> tuple[Array, Array]:
-    """Return bounds that hold the true copula at all levels at once, with this confidence.
+def confidence_limit(
+    sample: Array,
+    levels: Sequence[Array],
+    confidence: float,
+    bins: int,
+    *,
+    is_floor: bool,
+    among: int | None = None,
+) -> Array:
+    """Return one side of a band that holds the true copula at all levels, with this confidence.
 
     The levels are among `bins` fixed ones for each risk. If the sample is one pair `among` more
     columns, the confidence is that of all their pairs together.
     """
-    size, count = sample.shape
+    (size, count), end = sample.shape, 0.0 if is_floor else 1.0
     orthants = float(bins) ** count * (comb(among, 2) if among else 1)
     chernoff = Chernoff(size, (among or count) * bins, orthants, confidence)
-    floor, ceiling = (
-        chernoff.limit(
-            empirical_copula(sample, [chernoff.seen_levels(u, end) for u in levels]), end
-        )
-        for end in (0.0, 1.0)
-    )
-    return floor, ceiling
+    seen = [chernoff.seen_levels(level, end) for level in levels]
+    return chernoff.limit(empirical_copula(sample, seen), end)

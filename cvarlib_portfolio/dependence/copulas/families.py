@@ -94,10 +94,10 @@ class Mirrored(Parametric):
         return self.base.is_positive
 
     def __call__(self, u: ArrayLike) -> Array:
-        return mirror.at_points(self.base, np.asarray(u, dtype=float))
+        return mirror.at_points(self.base._family, np.asarray(u, dtype=float))
 
     def on_grid(self, levels: Sequence[Array]) -> Array:
-        return mirror.on_grid(self.base, levels)
+        return mirror.on_grid(self.base._family, levels)
 
     def __repr__(self) -> str:
         return f"mirrored_{self.base!r}"
@@ -171,9 +171,9 @@ class Elliptical(Parametric):
             return self
         rho = self.parameters[0][pair[0]][pair[1]]
         if step:
-            # An entry such as 0.15 is a multiple of 0.01, whatever its quotient's last digit.
-            nearest = round(round(rho / step) * step, 12)
-            rho = rho if nearest == rho else (floor if is_down else ceil)(rho / step) * step
+            # Rounding keeps 0.15 a multiple of 0.01, whatever its quotient's last digit.
+            multiple = round((floor if is_down else ceil)(round(rho / step, 9)) * step, 12)
+            rho = min(rho, multiple) if is_down else max(rho, multiple)
         return elliptical_pair(rho, self.df)
 
 
@@ -266,6 +266,15 @@ def has_cdf(copula: Copula, count: int) -> bool:
     if copula.common_correlation is not None and copula.common_correlation >= 0:
         return True
     return count <= MAX_MATRIX_RISKS and copula.least_eigenvalue(count) >= LEAST_EIGENVALUE
+
+
+def halfway(first: Copula, second: Copula, count: int) -> list[Copula]:
+    """Return the law whose matrix is the mean of two of one family, or nothing if there is none."""
+    if not (isinstance(first, Elliptical) and isinstance(second, Elliptical)):
+        return []
+    mean = ((first.correlations(count) + second.correlations(count)) / 2).round(12)
+    law = Elliptical(first.name, (tuple(map(tuple, mean.tolist())), *first.parameters[1:]))
+    return [law] if first.df == second.df and is_law(law, count) else []
 
 
 def label(copula: Copula, names: Sequence[str] = ()) -> str:

@@ -1,7 +1,8 @@
 """A copula that a user wrote, of which nothing is known but its values."""
 
 import pickle
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import Any
@@ -13,6 +14,10 @@ from cvarlib.core.grid import Array
 from cvarlib.core.limits import MOST_NOISE, CopulaFunction, on_grid
 from cvarlib.core.tightening import FAINT_NOISE
 from cvarlib_portfolio.dependence.copulas.protocol import Copula, Pair
+
+
+class NotSavedError(ValueError):
+    """A saved result was asked for values of a function that it does not hold."""
 
 
 @dataclass(eq=False, repr=False)
@@ -36,7 +41,7 @@ class UserCopula:
 
     def __call__(self, u: Array) -> Array:
         if self.function is None:
-            raise ValueError(f"the copula {self.label} was not saved, only some of its values")
+            raise NotSavedError(f"the copula {self.label} was not saved, only some of its values")
         return np.asarray(self.function(u))
 
     def on_grid(self, levels: Sequence[Array]) -> Array:
@@ -54,6 +59,15 @@ class UserCopula:
         if self.is_recording:
             self.values[key] = values.copy()
         return values
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """Keep the values that are asked for meanwhile."""
+        before, self.is_recording = self.is_recording, True
+        try:
+            yield
+        finally:
+            self.is_recording = before
 
     def is_same(self, other: object) -> bool:
         """Whether the two have kept values on some grid in common, and agree on each such grid."""

@@ -5,31 +5,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cvarlib.core import grid
 from cvarlib.core.checks import check_choice
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import BandEdge, BoundSide
-from cvarlib_portfolio.dependence.assumption import CdfBound, Join, tree_label
-from cvarlib_portfolio.dependence.consistency import LEVELS
+from cvarlib_portfolio import remarks
+from cvarlib_portfolio.dependence.assumption import Join
+from cvarlib_portfolio.dependence.consistency import join_assumption, refuse_contradictions
 from cvarlib_portfolio.dependence.contradictions import check_pair
-from cvarlib_portfolio.dependence.copulas import families, order
+from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.protocol import Copula
-from cvarlib_portfolio.dependence.statements import Statement, inspected, parse
+from cvarlib_portfolio.dependence.inspection import inspected
+from cvarlib_portfolio.dependence.statements import Statement, parse
 from cvarlib_portfolio.methods.trees import auto, notation
 from cvarlib_portfolio.methods.trees.notation import Stated
 from cvarlib_portfolio.risks.given import Risks
 
+# At most so many joins are named in notes, and in warnings.
 LISTED = 5
+PARTS = ("left", "right")
 
 
 class Tree(NamedTuple):
     """`yaml` is the text of a tree that the data chose."""
 
     joins: tuple[Join, ...]
-    label: str
-    notes: list[str]
-    warnings: list[str]
     yaml: str | None
 
 
@@ -37,7 +37,7 @@ def build_tree(
     risks: Risks, tree: Any, family: str | None, confidence: float | None, others: Mapping[str, Any]
 ) -> Tree:
     """`others` holds the remaining options of `assess` that concern dependence or a grid."""
-    names, notes, yaml = risks.names, [], None
+    names, yaml = risks.names, None
     is_auto = isinstance(tree, str) and tree.strip().lower() == "auto"
     if not is_auto and (family is not None or confidence is not None):
         raise ValueError("with a tree, family and confidence are for tree 'auto' only")
@@ -51,7 +51,7 @@ def build_tree(
         family, confidence = family or "gumbel", 0.95 if confidence is None else confidence
         stated = _fitted(risks, family, confidence)
         yaml = notation.to_yaml(stated, names)
-        notes.append(
+        remarks.note(
             f"The data chose the tree and a {100 * confidence:g}% interval for each join's tau. "
             f"That each join is a {family} copula is an assumption, which the data do not prove; "
             "another --family gives another range."
@@ -60,8 +60,9 @@ def build_tree(
         nested = notation.from_text(tree) if isinstance(tree, str) else tree
         stated = notation.flatten(nested, names, others["lower"], others["upper"])
     joins = _joins(stated, names)
-    warnings = [*_unsharp(joins), *_against_data(risks, joins)]
-    return Tree(joins, tree_label(joins), notes, warnings, yaml)
+    _compare_ends(joins, names)
+    remarks.warn(*_unsharp(joins), *_against_data(risks, joins))
+    return Tree(joins, yaml)
 
 
 def _fitted(risks: Risks, family: str, confidence: float) -> list[Stated]:
@@ -88,7 +89,6 @@ def _joins(stated: Sequence[Stated], names: Sequence[str]) -> tuple[Join, ...]:
                 if join.upper is join.lower is not None
                 else _copula(join.upper, families.comonotone(2))
             )
-            _refuse_crossing(floor, ceiling)
         except ValueError as error:
             raise type(error)(f"the join {labels[-1]!r}: {error}") from None
         joins.append(Join(join.left, join.right, floor, ceiling, labels[-1]))
@@ -98,28 +98,32 @@ def _joins(stated: Sequence[Stated], names: Sequence[str]) -> tuple[Join, ...]:
 def _copula(statement: Statement, default: Copula) -> Copula:
     if statement is None:
         return default
-    copula = parse(statement, ["left", "right"])
+    copula = parse(statement, PARTS)
     if copula is None or isinstance(copula, BandEdge):
         raise ValueError("a join's bounds are copulas; for bounds from the data, use tree 'auto'")
-    known, noise = inspected(copula, 2, BoundSide.LOWER)
+    known, noise = inspected(copula, PARTS, BoundSide.LOWER)
     if noise or not known.is_copula:
         found = f" (it has numerical noise of {noise:.2g})" if noise else ""
         raise ValueError(f"{known} is not exactly a copula of two risks{found}")
     return known
 
 
-def _refuse_crossing(floor: Copula, ceiling: Copula) -> None:
-    if order.is_below(floor, ceiling, 2):
-        return
-    low, high = floor.on_grid([LEVELS] * 2), ceiling.on_grid([LEVELS] * 2)
-    point = np.unravel_index((low - high).argmax(), low.shape)
-    if low[point] - high[point] > 64 * grid.EPSILON:
-        raise InfeasibleError(
-            f"its floor {families.label(floor)} lies above its ceiling "
-            f"{families.label(ceiling)}, by "
-            f"{low[point] - high[point]:.2g} at the levels "
-            f"{LEVELS[point[0]]:.6g} and {LEVELS[point[1]]:.6g}"
-        )
+def _compare_ends(joins: Sequence[Join], names: Sequence[str]) -> None:
+    """Refuse a join whose floor crosses its ceiling, and note those that only a test orders."""
+    labels, seen, notes = [*names, *(join.name for join in joins)], set(), []
+    for join in joins:
+        if (ends := (join.floor, join.ceiling)) in seen:
+            continue
+        seen.add(ends)
+        assumption, parts = join_assumption(*ends), [labels[join.left], labels[join.right]]
+        try:
+            refuse_contradictions((), assumption, parts)
+        except InfeasibleError as error:
+            raise InfeasibleError(f"the join {join.name!r}: {error}") from None
+        notes += [f"The join {join.name!r}: {text}" for text in assumption.notes_for((), parts)]
+    remarks.note(*notes[:LISTED])
+    if notes[LISTED:]:
+        remarks.note(f"The like holds for {len(notes) - LISTED} more joins.")
 
 
 def _unsharp(joins: Sequence[Join]) -> Iterator[str]:
@@ -148,7 +152,7 @@ def _against_data(risks: Risks, joins: Sequence[Join]) -> list[str]:
     for at, join in enumerate(joins, len(totals)):
         pair = np.c_[totals.pop(join.left), totals.pop(join.right)]
         totals[at] = pair.sum(axis=1)
-        limits = [CdfBound(BoundSide.LOWER, join.floor), CdfBound(BoundSide.UPPER, join.ceiling)]
+        limits = join_assumption(join.floor, join.ceiling).edges
         parts = [labels[join.left], labels[join.right]]
         found += check_pair(pair, limits, parts, f"the join {join.name!r}", len(joins))
     more = [f"The data contradict {len(found) - LISTED} more joins."] if len(found) > LISTED else []

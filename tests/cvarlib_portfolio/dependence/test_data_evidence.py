@@ -10,7 +10,7 @@ import cvarlib
 from cvarlib import gaussian
 from cvarlib.core.limits import on_grid
 from cvarlib_portfolio.dependence.contradictions import coarsen, contradictions
-from cvarlib_portfolio.dependence.copulas.empirical import confidence_band, empirical_copula
+from cvarlib_portfolio.dependence.copulas.empirical import confidence_limit, empirical_copula
 from cvarlib_portfolio.risks.binning import tail_edges
 
 
@@ -42,7 +42,7 @@ def test_band_covers_the_true_copula_and_excludes_a_false_one(zeros):
     for _ in range(20):
         sample = normal_sample(rng, 4000, 0.8, risks=2)
         sample[:, 0] = np.maximum(sample[:, 0], ndtri(zeros))
-        low, high = confidence_band(sample, levels, 0.95, bins=10)
+        low, high = (confidence_limit(sample, levels, 0.95, 10, is_floor=x) for x in (True, False))
         for inside in (truth, empirical_copula(sample, levels)):
             assert (low <= inside + 1e-12).all() and (inside <= high + 1e-12).all()
         assert (np.outer(*levels) < low).any()

@@ -1,0 +1,113 @@
+"""What a comparison of a floor with a ceiling can find."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from math import exp
+from typing import NamedTuple, TypeGuard
+
+from cvarlib_portfolio.tables.columns import listed
+
+
+class Order(IntEnum):
+    """How well the floor is known to lie below the ceiling, from worst to best."""
+
+    UNKNOWN = 0
+    TESTED = 1  # at a sample of the levels
+    CERTAIN = 2  # by a theorem, or at every level that matters
+
+
+class Condition(NamedTuple):
+    """A risk lies at or below, or else above, the level with this logit."""
+
+    risk: int
+    logit: float
+    is_below: bool
+
+    def __str__(self) -> str:
+        tail = 1 / (1 + exp(abs(self.logit)))
+        level = f"{tail:.4g}" if self.logit < 0 else f"{1 - tail:.6g}"
+        if self.logit > 0 and tail < 1e-4:
+            level = f"1 - {tail:.3g}"
+        return f"{'at or below' if self.is_below else 'above'} its {level} quantile"
+
+
+class Crossing(NamedTuple):
+    """An event whose probability would have to be `at_least` one number and `at_most` a less.
+
+    One that `is_slight` is reported, and does not stand in a law's way.
+    """
+
+    event: tuple[Condition, ...]
+    at_least: float
+    at_most: float
+    is_complement: bool = False
+    is_slight: bool = False
+
+    def text(self, names: Sequence[str]) -> str:
+        alike: dict[str, list[str]] = {}
+        for condition in self.event:
+            alike.setdefault(str(condition), []).append(names[condition.risk])
+        parts = [
+            f"{'each of ' * (len(risks) > 1)}{listed(risks, most=3)} is {condition}"
+            for condition, risks in alike.items()
+        ]
+        event = " and ".join(parts[:3]) + " and so on" * (len(parts) > 3)
+        digits = next(
+            (d for d in range(4, 17) if f"{self.at_least:.{d}g}" != f"{self.at_most:.{d}g}"), 17
+        )
+        return (
+            f"the event that {event} would have to {'fail' if self.is_complement else 'occur'} "
+            f"with a probability of at least {self.at_least:.{digits}g} and at most "
+            f"{self.at_most:.{digits}g}"
+        )
+
+
+Verdict = Order | Crossing
+
+
+def holds(verdict: Verdict) -> bool:
+    return verdict in (Order.TESTED, Order.CERTAIN)
+
+
+def refutes(verdict: Verdict) -> TypeGuard[Crossing]:
+    return isinstance(verdict, Crossing) and not verdict.is_slight
+
+
+def weakest(verdicts: Iterable[Verdict]) -> Verdict:
+    """Return the least favourable verdict, and look no further than the first that refutes."""
+    least: Verdict = Order.CERTAIN
+    for verdict in verdicts:
+        if refutes(verdict):
+            return verdict
+        least = min(least, verdict, key=_rank)
+    return least
+
+
+def _rank(verdict: Verdict) -> tuple[float, float]:
+    """Slight crossings rank between UNKNOWN and TESTED, the largest first."""
+    if isinstance(verdict, Crossing):
+        return 0.5, verdict.at_most - verdict.at_least
+    return verdict, 0
+
+
+def law_notes(verdicts: Mapping[str, Verdict], names: Sequence[str]) -> list[str]:
+    """Say which laws, given by their labels, are not certain to meet an assumption."""
+    notes = []
+    if tested := [law for law, verdict in verdicts.items() if verdict == Order.TESTED]:
+        notes.append(
+            "A numerical test at many levels, and no theorem, shows that the assumption is met by "
+            f"{' and by '.join(tested)}. An attained end may rest on that test; no proved end does."
+        )
+    if slight := {law: v for law, v in verdicts.items() if isinstance(v, Crossing) and v.is_slight}:
+        worst = min(slight.values(), key=_rank)
+        notes.append(
+            f"Strictly, the floor crosses the ceiling: {worst.text(names)}. A numerical test finds "
+            f"no larger excess than that {worst.at_least - worst.at_most:.1g}, and it is let pass: "
+            f"an attained end may use {' or '.join(slight)}, and then misses a bound by so much."
+        )
+    if untested := [law for law, verdict in verdicts.items() if verdict == Order.UNKNOWN]:
+        notes.append(
+            f"Whether {' or '.join(untested)} meets the other bounds could not be tested, so no "
+            "attained end uses it. The proved ends hold for every law that meets the assumption."
+        )
+    return notes

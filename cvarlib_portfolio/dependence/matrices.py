@@ -1,0 +1,235 @@
+"""Read a correlation matrix as people keep it: labelled in any order, one triangle, per cent."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cvarlib.core.grid import Array
+from cvarlib_portfolio import remarks
+from cvarlib_portfolio.tables.columns import listed, normalised, position
+from cvarlib_portfolio.tables.formats.files import read_rows
+
+# Enough for 1,000 lines with every digit of a double.
+MAX_BYTES = 30_000_000
+# Two entries that should be equal may differ by this, as after rounding to single precision.
+ROUNDING = 1e-5
+NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)(%?)")
+BLANKS = {"", "-", "\N{EM DASH}", ".", "na", "n/a", "nan"}
+
+Rows = list[list[Any]]
+
+
+class Layout(NamedTuple):
+    """A matrix's entries, and the labels that it has."""
+
+    body: Rows
+    rows: list[str] | None = None
+    columns: list[str] | None = None
+
+
+def read_matrix(source: Any, names: Sequence[str], sheet: str | None = None) -> Array:
+    """Return a matrix in the order of `names`, from a file, a DataFrame, lists or mappings.
+
+    >>> read_matrix([["", "b", "a"], ["b", "100%"], ["a", "25%", "100%"]], ["a", "b"])
+    array([[1.  , 0.25],
+           [0.25, 1.  ]])
+    """
+    is_file = isinstance(source, str | PathLike)
+    try:
+        rows = read_rows(Path(source).expanduser(), sheet, MAX_BYTES) if is_file else _rows(source)
+        layout = _layout(rows, names)
+        matrix = _completed(_placed(layout, names), names)
+    except (ValueError, OSError) as error:
+        fault = error.strerror if isinstance(error, OSError) else error
+        raise ValueError(f"the matrix{f' {source}' if is_file else ''}: {fault}") from None
+    if is_file and not (layout.rows or layout.columns):
+        remarks.note(f"{source} has no labels, so its rows are taken as {listed(names)}.")
+    return matrix
+
+
+def _rows(source: Any) -> Rows:
+    if isinstance(source, Mapping) and all(isinstance(row, Mapping) for row in source.values()):
+        source = pd.DataFrame.from_dict(dict(source), orient="index")
+    if isinstance(source, pd.DataFrame):
+        rows = source.to_numpy(dtype=object).tolist()
+        has_rows, has_columns = (list(axis) != list(range(len(axis))) for axis in source.axes)
+        if has_rows:
+            rows = [[label, *row] for label, row in zip(source.index, rows, strict=True)]
+        return [[""] * has_rows + list(source.columns)] * has_columns + rows
+    rows = source.tolist() if isinstance(source, np.ndarray) else source
+    if not isinstance(rows, list | tuple) or not all(map(pd.api.types.is_list_like, rows)):
+        raise ValueError(f"give a file, a DataFrame or a list of rows; got {source!r:.80}")
+    return [list(row) for row in rows]
+
+
+def _number(cell: Any) -> float | None:
+    """Return a cell's number, NaN if it is blank, or None if it holds other text."""
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        return float(cell)
+    text = (
+        "".join(normalised(cell).split()).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    )
+    if cell is None or cell is pd.NA or text in BLANKS:
+        return np.nan
+    if not (match := NUMBER.fullmatch(re.sub(r"^\((.*)\)$", r"-\1", text))):
+        return None
+    return float(match[1].replace(",", ".")) / (100 if match[2] else 1)
+
+
+def _label(cell: Any) -> str:
+    if isinstance(cell, float):  # a workbook holds a line named 2024 as a number
+        return "" if np.isnan(cell) else f"{cell:.15g}"
+    return "" if cell is None else str(cell).strip()
+
+
+def _layout(rows: Rows, names: Sequence[str]) -> Layout:
+    """Find the labels. Titles above the matrix, remarks below it and empty rows are left out."""
+    known = set(map(normalised, names))
+    rows = [row for row in rows if any(map(_label, row))]
+    if max(map(len, rows), default=0) > 2 * len(names) + 100:
+        raise ValueError(f"it has {max(map(len, rows)):,} columns, for {len(names)} risks")
+    header, start = _header(rows, known)
+    body = [
+        row
+        for row in rows[start:]
+        if any(map(_is_number, row)) or normalised(next(filter(None, map(_label, row)))) in known
+    ]
+    if not body:
+        raise ValueError("it holds no numbers")
+    width = max(len(header), *map(len, body))
+    header, *body = (row + [""] * (width - len(row)) for row in [header, *body])
+    left = next(at for at in range(width) if any(_label(row[at]) for row in [header, *body]))
+    # A column of row numbers may stand before the labels.
+    places = (at for at in range(left, min(left + 2, width)) if _are_labels(body, at, known))
+    if (at := next(places, None)) is None:
+        return _trimmed([row[left:] for row in body], None, header[left:])
+    labels = [_label(row[at]) for row in body]
+    corner, *rest = (normalised(_label(cell)) for cell in header[at:])
+    lacks_corner = corner in known and corner not in rest  # as R writes a header
+    return _trimmed([row[at + 1 :] for row in body], labels, header[at + (not lacks_corner) :])
+
+
+def _is_number(cell: Any) -> bool:
+    return (number := _number(cell)) is not None and not np.isnan(number)
+
+
+def _header(rows: Rows, known: set[str]) -> tuple[list[Any], int]:
+    """Return the row of labels, if there is one, and the place of the first row below it."""
+    header: list[Any] = []
+    for at, row in enumerate(rows):
+        labels = [normalised(label) for label in map(_label, row) if label]
+        if known <= set(labels) and len(known) > 1:
+            return row, at + 1
+        if any(map(_is_number, row)):
+            break
+        if len(labels) > 1:
+            header, start = row, at + 1
+    return (header, start) if header else ([], 0)
+
+
+def _are_labels(body: Rows, at: int, known: set[str]) -> bool:
+    cells = [row[at] for row in body]
+    is_worded = sum(_number(cell) is None for cell in cells) > len(cells) / 2
+    return is_worded or {normalised(_label(cell)) for cell in cells} == known
+
+
+def _trimmed(body: Rows, rows: list[str] | None, header: list[Any]) -> Layout:
+    columns = [_label(cell) for cell in header]
+    filled = [at for row in [columns, *body] for at, cell in enumerate(row) if _label(cell)]
+    width = max(filled, default=0) + 1
+    body = [(row + [""] * width)[:width] for row in body]
+    # An upper triangle may be written flush left, with each row starting on the diagonal.
+    lengths = [sum(map(_is_number, row)) for row in body]
+    if lengths == list(range(width, 0, -1)) and all(_number(row[0]) in (1, 100) for row in body):
+        body = [[""] * at + row[: width - at] for at, row in enumerate(body)]
+    return Layout(body, rows, (columns + [""] * width)[:width] if any(columns) else None)
+
+
+def _placed(layout: Layout, names: Sequence[str]) -> Array:
+    """Return the entries in the order of `names`, with NaN where none is given."""
+    body, count = layout.body, len(names)
+    if not (layout.rows and layout.columns) and not len(body) == len(body[0]) == count:
+        _places(layout.rows or layout.columns or names, names, must_cover=True)
+        raise ValueError(f"it has {len(body)} rows and {len(body[0])} columns, for {count} risks")
+    rows = _places(layout.rows or layout.columns or names, names)
+    columns = _places(layout.columns or layout.rows or names, names)
+    _places([names[at] for at in {*rows, *columns}], names, must_cover=True)
+    matrix = np.full((count, count), np.nan)
+    for i, row in zip(rows, body, strict=True):
+        for j, cell in zip(columns, row, strict=True):
+            if (number := _number(cell)) is None:
+                raise ValueError(f"{_entry(names, i, j)} is {cell!r:.40}, which is no number")
+            matrix[i, j] = number
+    return matrix
+
+
+def _places(labels: Sequence[str], names: Sequence[str], *, must_cover: bool = False) -> list[int]:
+    if "" in labels:
+        raise ValueError(f"its row or column number {list(labels).index('') + 1} has no label")
+    try:
+        places = [position(label, names) for label in labels]
+    except ValueError as error:
+        raise ValueError(f"its labels must be the risks' names, and {error}") from None
+    if twice := [names[at] for at, times in Counter(places).items() if times > 1]:
+        raise ValueError(f"it has the label {twice[0]!r} twice")
+    if must_cover and (lacking := sorted(set(range(len(names))) - set(places))):
+        raise ValueError(f"it lacks {listed([repr(names[at]) for at in lacking])}")
+    return places
+
+
+def _completed(matrix: Array, names: Sequence[str]) -> Array:
+    """Fill in the diagonal and the other triangle, and check each entry."""
+    diagonal = matrix.diagonal()[~np.isnan(matrix.diagonal())]
+    if len(diagonal) and np.allclose(diagonal, 100):
+        matrix = matrix / 100
+    is_diagonal = np.eye(len(matrix), dtype=bool)
+    matrix = np.where(np.isnan(matrix), np.where(is_diagonal, 1, matrix.T), matrix)
+    faults = {
+        "is missing": np.isnan(matrix),
+        "is {:g}, and must be 1 (or 100%)": is_diagonal & (np.abs(matrix - 1) > ROUNDING),
+        "is {:g}, and must be from -1 to 1 (or have a % sign)": np.abs(matrix) > 1 + ROUNDING,
+    }
+    for fault, is_wrong in faults.items():
+        for i, j in np.argwhere(is_wrong)[:1]:
+            raise ValueError(f"{_entry(names, i, j)} {fault.format(matrix[i, j])}")
+    for i, j in np.argwhere(np.abs(matrix - matrix.T) > ROUNDING)[:1]:
+        raise ValueError(
+            f"{_entry(names, i, j)} is {matrix[i, j]:g} in one triangle and {matrix[j, i]:g} in "
+            "the other; make them equal, or leave one triangle empty"
+        )
+    return np.where(is_diagonal, 1, (matrix + matrix.T) / 2).clip(-1, 1)
+
+
+def _entry(names: Sequence[str], i: int, j: int) -> str:
+    return f"the entry for {names[i]!r} and {'itself' if i == j else repr(names[j])}"
+
+
+def impossibility(matrix: Array, names: Sequence[str]) -> str:
+    """Say which entries keep a symmetric matrix from being positive semi-definite."""
+    values, vectors = np.linalg.eigh(matrix)
+    # The risks that weigh most in a sum of negative variance, and as few of them as give one.
+    heaviest = np.argsort(-np.abs(vectors[:, 0]).round(9), kind="stable")
+    size = 3
+    while (
+        size < len(matrix)
+        and np.linalg.eigvalsh(matrix[heaviest[:size]][:, heaviest[:size]])[0] > -1e-12
+    ):
+        size += 1 + size // 8
+    some = np.sort(heaviest[:size])
+    part = matrix[some][:, some]
+    weights = np.linalg.eigh(part)[1][:, 0]
+    i, j = some[
+        list(np.unravel_index((np.outer(weights, weights) * part).round(9).argmin(), part.shape))
+    ]
+    return (
+        f"the correlations among {listed([repr(names[at]) for at in some])} are impossible "
+        f"together (the matrix's least eigenvalue is {values[0]:.3g}), and {_entry(names, i, j)}, "
+        f"{matrix[i, j]:g}, adds most to that"
+    )
