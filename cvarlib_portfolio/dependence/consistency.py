@@ -29,7 +29,7 @@ def refuse_contradictions(
             if len(found.event) > 2 and not _cross_on_pairs(risks, assumption):
                 advice = ". If the bounds are meant for each pair of risks alone, give --pairs"
             raise InfeasibleError(
-                f"no joint law satisfies the bounds: the floor {low.label(names)} crosses the "
+                f"no joint law satisfies the bounds: the floor {low.label(names)} rises above its "
                 f"ceiling {high.label(names)}, so {found.text(names)}{advice}"
             )
     assumption.laws_for(risks)

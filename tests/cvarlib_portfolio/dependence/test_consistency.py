@@ -44,7 +44,9 @@ def normal_table(count, rows=2000, rho=0.0):
 
 @pytest.mark.parametrize("count", [2, 3, 30])
 def test_copulas_that_cross_only_in_a_tail_are_infeasible(count):
-    with pytest.raises(InfeasibleError, match=r"clayton\(theta=0.5\) crosses the ceiling gumbel"):
+    with pytest.raises(
+        InfeasibleError, match=r"clayton\(theta=0.5\) rises above its ceiling gumbel"
+    ):
         assess(named([stats.expon()] * count), lower="clayton:0.5", upper="gumbel:4")
 
 
