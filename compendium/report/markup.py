@@ -1,7 +1,7 @@
 """Markdown and notebooks as HTML that needs no network: formulas become MathML."""
 
 import re
-from html import unescape
+from html import escape, unescape
 from typing import Any
 
 from jinja2 import pass_context
@@ -9,6 +9,7 @@ from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from nbformat import NotebookNode
+from nbformat.v4 import new_output
 
 
 class OfflineRenderer(IPythonRenderer):
@@ -52,12 +53,23 @@ def anchor_tables(notebook: NotebookNode) -> list[str]:
     return names
 
 
+def _wrapped(output: NotebookNode) -> NotebookNode:
+    """Let printed sentences wrap on a narrow page. Text aligned with spaces must scroll instead."""
+    if output.output_type != "stream" or "  " in output.text:
+        return output
+    html = f'<pre class="sentences">{escape(output.text)}</pre>'
+    return new_output("display_data", {"text/html": html})
+
+
 def from_notebook(notebook: NotebookNode) -> str:
     """If papermill passed parameters, its cell stands in for the defaults."""
     tags = [cell.metadata.get("tags", ()) for cell in notebook.cells]
     if any("injected-parameters" in each for each in tags):
         cells = zip(notebook.cells, tags, strict=True)
         notebook.cells = [cell for cell, each in cells if "parameters" not in each]
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [_wrapped(output) for output in cell.outputs]
     exporter = OfflineExporter(
         template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True
     )

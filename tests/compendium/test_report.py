@@ -6,6 +6,7 @@ from html import unescape
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
+from nbformat import v4
 
 from compendium.files import ROOT
 from compendium.report import claim, hurricane, markup, numerics, reproduction, site, theory
@@ -103,6 +104,14 @@ def test_formulas_are_drawn_and_markup_in_text_is_not():
     page = markup.from_markdown("$t^2$, <script>alert(1)</script> and\n\n$$a < b$$")
     assert page.count("<math") == 2
     assert "$" not in page and "<script" not in page
+
+
+@pytest.mark.parametrize(("printed", "wraps"), [("a <script>", True), ("a  <script>", False)])
+def test_printed_sentences_wrap_and_stay_text(printed, wraps):
+    cell = v4.new_code_cell(outputs=[v4.new_output("stream", text=printed)])
+    page = markup.from_notebook(v4.new_notebook(cells=[cell]))
+    assert ('class="sentences"' in page) == wraps
+    assert "&lt;script&gt;" in page and "<script" not in page
 
 
 def test_every_link_of_the_site_leads_somewhere_and_nothing_loads_from_the_network(built):
