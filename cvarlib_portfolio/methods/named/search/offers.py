@@ -84,11 +84,11 @@ def _ways(
     if steps_of(copula, count) is not None or count == 1:
         yield NamedLaw(copula, size)
         return
-    loadings, is_one_factor = None, True
+    loadings, by_half_space, is_one_factor = None, None, True
     if isinstance(copula, families.Elliptical):
         matrix = copula.correlations(count)
-        if not is_above and (law := half_space_law(copula, risks, alpha, effort)):
-            yield law
+        if not is_above and (by_half_space := half_space_law(copula, risks, alpha, effort)):
+            yield by_half_space
         if copula.df is None:
             loadings = loadings_for(matrix, tail_sizes(risks, alpha), is_above=is_above)
         is_one_factor = loadings is not None and np.allclose(
@@ -96,6 +96,8 @@ def _ways(
         )
     if by_factor := factor_law(copula, loadings, risks, alpha, effort):
         yield by_factor
-    # A grid is exact if it holds every atom. Otherwise a factor beats it from three risks on.
     is_exact = all(risk.is_discrete and len(risk) <= size for risk in risks)
-    yield NamedLaw(copula, 1 if by_factor and is_one_factor and not is_exact else size)
+    # A grid that does not hold every atom is beaten by a factor, and from five risks on by a half
+    # space too.
+    is_beaten = (by_factor and is_one_factor) or (by_half_space and count > 4)
+    yield NamedLaw(copula, 1 if is_beaten and not is_exact else size)
