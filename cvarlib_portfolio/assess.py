@@ -45,9 +45,9 @@ def assess(risks: pd.DataFrame | Mapping[str, Any], options: Options) -> Assessm
     with remarks.collecting() as said:
         question = read_question(risks, options)
         given, highest = question.risks, max(options.alphas)
-        remarks.warn(*data_warnings(given, question.assumption, options.atoms, highest))
         found = (bound_grid if options.asks_for_grid else bound_risks)(question, started)
         levels = tuple(build_level(given, each) for each in found.by_alpha)
+        remarks.warn(*data_warnings(given, question.assumption, options.atoms, highest))
     return Assessment(
         names=given.names,
         problem=found.problem,

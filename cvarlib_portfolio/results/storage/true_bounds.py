@@ -22,6 +22,7 @@ class SavedTrueBounds(Saved):
     """A saved result whose bounds hold for the risks themselves."""
 
     whose = "risks"
+    label_fits = True  # the label of such a result is made from its setting
 
     @property
     def setting(self) -> Setting:
