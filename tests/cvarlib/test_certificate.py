@@ -19,9 +19,9 @@ def low():
     return cvarlib.lower_bound(hurricane(6), 0.8)
 
 
-@pytest.fixture
-def result(either_bound):
-    return either_bound(hurricane(5), 0.8)
+@pytest.fixture(scope="module", params=["lower", "upper"])
+def result(request):
+    return getattr(cvarlib, f"{request.param}_bound")(hurricane(5), 0.8)
 
 
 def assert_rejected(result, message, **changes):
@@ -32,32 +32,32 @@ def assert_rejected(result, message, **changes):
 
 def test_a_tampered_law_is_rejected(result):
     problem, pmf = result.problem, result.pmf
-    assert_rejected(result, "marginal", pmf=np.roll(pmf, 1, axis=0) * 1.001)
-    assert_rejected(result, "probability", pmf=pmf - 1e-3)
-    assert_rejected(result, "probability", pmf=pmf * np.nan)
-    assert_rejected(result, "shape", pmf=pmf[1:])
+    assert_rejected(result, "marginal of risk 0 is off", pmf=np.roll(pmf, 1, axis=0) * 1.001)
+    assert_rejected(result, "has the probability", pmf=pmf - 1e-3)
+    assert_rejected(result, "has the probability", pmf=pmf * np.nan)
+    assert_rejected(result, "but the grid has shape", pmf=pmf[1:])
     assert_rejected(result, "cdf is out of bounds", pmf=problem.law(cvarlib.comonotone))
-    assert_rejected(result, "CVaR", pmf=(pmf + problem.law(cvarlib.independence)) / 2)
+    assert_rejected(result, "law's CVaR is", pmf=(pmf + problem.law(cvarlib.independence)) / 2)
 
 
 def test_tampered_figures_are_rejected(result):
     (low, high), nudge = result.bracket, 1e-7 * result.value
-    assert_rejected(result, "CVaR", value=result.value + nudge)
-    assert_rejected(result, "VaR", t=result.t + nudge)
-    assert_rejected(result, "CVaR", alpha=0.81)
-    assert_rejected(result, "bracket", bracket=(low + nudge, high + nudge))
-    assert_rejected(result, "bracket", bracket=(low - nudge, high - nudge))
-    assert_rejected(result, "bracket", bracket=(np.nan, high))
+    assert_rejected(result, "law's CVaR is", value=result.value + nudge)
+    assert_rejected(result, "law's VaR is", t=result.t + nudge)
+    assert_rejected(result, "law's CVaR is", alpha=0.81)
+    assert_rejected(result, "prove the bracket", bracket=(low + nudge, high + nudge))
+    assert_rejected(result, "prove the bracket", bracket=(low - nudge, high - nudge))
+    assert_rejected(result, "prove the bracket", bracket=(np.nan, high))
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda knot: {"multipliers": knot.multipliers * 1.01}, "bracket"),
-        (lambda knot: {"multipliers": knot.multipliers * 1e200}, "bracket"),
+        (lambda knot: {"multipliers": knot.multipliers * 1.01}, "prove the bracket"),
+        (lambda knot: {"multipliers": knot.multipliers * 1e200}, "prove the bracket"),
         (lambda knot: {"multipliers": knot.multipliers * np.nan}, "not finite"),
         (lambda knot: {"multipliers": knot.multipliers[1:]}, "one multiplier"),
-        (lambda knot: {"rows": knot.rows - 1000}, "outside"),
+        (lambda knot: {"rows": knot.rows - 1000}, "names a row outside"),
     ],
 )
 def test_tampered_multipliers_are_rejected(result, change, message):
@@ -67,10 +67,10 @@ def test_tampered_multipliers_are_rejected(result, change, message):
 
 def test_a_cover_with_a_hole_is_rejected(low):
     knots, best = low.certificate, low.t - centred(low.problem).origin
-    assert_rejected(low, "bracket", certificate=())
-    assert_rejected(low, "bracket", certificate=(knots[0], knots[-1]))
-    assert_rejected(low, "bracket", certificate=tuple(k for k in knots if k.t <= best))
-    assert_rejected(low, "bracket", certificate=tuple(k for k in knots if k.t >= best))
+    assert_rejected(low, "prove the bracket", certificate=())
+    assert_rejected(low, "prove the bracket", certificate=(knots[0], knots[-1]))
+    assert_rejected(low, "prove the bracket", certificate=tuple(k for k in knots if k.t <= best))
+    assert_rejected(low, "prove the bracket", certificate=tuple(k for k in knots if k.t >= best))
     assert_rejected(low, "out of order", certificate=knots[::-1])
 
 

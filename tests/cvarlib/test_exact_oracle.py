@@ -6,7 +6,6 @@ With two risks, Theorem 6.1 puts both bounds at the floor's and the ceiling's ow
 from dataclasses import replace
 from fractions import Fraction
 from itertools import accumulate, product
-from math import prod
 
 import numpy as np
 import pytest
@@ -57,15 +56,20 @@ def extreme_risks(draw):
     return Marginal(values, np.r_[weights, 0.6] / (sum(weights) + 0.6))
 
 
-@st.composite
-def knots(draw, rows):
-    sizes = st.sampled_from([0, 1e-9, 1, 7, 1e3, 2.0**53, 1e20, 1e100])
-    numbers = st.builds(lambda size, x: size * x, sizes, st.sampled_from([-1, -0.3, 0.1, 1]))
-    entries = draw(
-        st.lists(st.tuples(st.sampled_from([0, 1, rows // 2, rows - 1]), numbers), max_size=12)
-    )
-    places = np.array([row for row, _ in entries], np.int64).clip(max=rows - 1)
-    return Knot(float(draw(numbers)), places, np.array([y for _, y in entries], float))
+def knot(t, entries):
+    rows, multipliers = np.array(entries, float).reshape(-1, 2).T
+    return Knot(t, rows.astype(np.int64), multipliers)
+
+
+NUMBERS = st.sampled_from(
+    [
+        size * x
+        for size in (0.0, 1e-9, 1, 7, 1e3, 2.0**53, 1e20, 1e100)
+        for x in (1.0, 0.1, -0.3, -1.0)
+    ]
+)
+ENTRIES = st.lists(st.tuples(st.sampled_from([0, 1, 13, 26]), NUMBERS), max_size=12)
+TRAP = Problem(map(Marginal, ([0, 3, 7], [0, 3, 4], [0, 3, 7])), lower=cvarlib.independence)
 
 
 @seeded
@@ -94,14 +98,11 @@ def test_nor_do_they_for_risks_as_given(risks, between, alpha):
 
 
 @settings(seeded, max_examples=400)
-@given(st.data())
-def test_no_knots_prove_more_than_the_truth(data):
-    risks = [Marginal(values) for values in ([0, 3, 7], [0, 3, 4], [0, 3, 7])]
-    problem = Problem(risks, lower=cvarlib.independence)
-    drawn = data.draw(st.lists(knots(prod(problem.shape)), min_size=1, max_size=4))
+@given(st.lists(st.builds(knot, NUMBERS, ENTRIES), min_size=1, max_size=4))
+def test_no_knots_prove_more_than_the_truth(drawn):
     certificate = tuple(sorted(drawn, key=lambda knot: knot.t))
-    assert evaluate(problem, 0.8, "lower", None, certificate)[2][0] <= Fraction(122, 9)
-    assert evaluate(problem, 0.8, "upper", None, certificate)[2][1] >= 18
+    assert evaluate(TRAP, 0.8, "lower", None, certificate)[2][0] <= Fraction(122, 9)
+    assert evaluate(TRAP, 0.8, "upper", None, certificate)[2][1] >= 18
 
 
 def test_a_far_knot_proves_nothing(trap):

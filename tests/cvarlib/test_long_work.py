@@ -40,10 +40,13 @@ def test_no_time_and_no_law_in_sight(method):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("solver", ["interior", "highs", "clarabel"])
-def test_ctrl_c_stops_work_that_would_take_minutes(solver):
+@pytest.mark.parametrize(
+    ("solver", "module"),
+    [("interior", "cvarlib.lp.interior.engine"), ("highs", "highspy"), ("clarabel", "cvxpy")],
+)
+def test_ctrl_c_stops_work_that_would_take_minutes(solver, module):
     script = (
-        "import signal, cvarlib, cvxpy; from compendium.examples import hurricane\n"
+        f"import signal, cvarlib, {module}; from compendium.examples import hurricane\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         f"problem = hurricane({90 if solver == 'interior' else 36}); print(flush=True)\n"
         f"cvarlib.lower_bound(problem, 0.8, solver={solver!r})"

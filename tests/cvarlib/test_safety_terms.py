@@ -11,7 +11,7 @@ import pytest
 import cvarlib
 from cvarlib import Bound, CertificateError, Knot, Marginal, Problem
 from cvarlib.core import grid
-from cvarlib.core.constraints import Constraints
+from cvarlib.core.constraints import Constraints, frechet_bounds
 from cvarlib.core.grid import EPSILON
 from cvarlib.core.problem import centred
 from cvarlib.proofs import certificate
@@ -121,6 +121,19 @@ def test_an_interval_is_bounded_at_its_ends_and_at_each_total_within(trap, seed)
     assert_just_below(bound, Fraction(truth), 10)
 
 
+def test_the_charge_between_knots_grows_with_the_surfaces(trap, rng):
+    for height in 1e9 * rng.random(20):
+        surface = np.full(27, height)
+        bound = certificate.interval_bound(centred(trap), 0.5, (1.0, surface), (4.0, surface))
+        # The only total between the knots is 3, where s = 2 / 3.
+        assert_just_below(bound, Fraction(height) - Fraction(4, 3), height)
+
+
+def test_two_knots_may_share_a_threshold(trap):
+    twice = [Knot(13.0, *NO_ROWS)] * 2
+    assert certificate.proved_bound(trap, 0.8, "lower", twice) == pytest.approx(9)
+
+
 @pytest.mark.parametrize(
     ("ts", "expected"),
     [([18], (9 - 0.8 * 17) / 0.2), ([9, 13, 17], (9 - 0.8 * 7) / 0.2), ([0, 3, 7], 9), ([-1], 0)],
@@ -148,6 +161,20 @@ def test_without_knots_the_bound_allows_for_a_rounded_cdf(risks, side, sign):
     at_stake = 2**risks * problem.constraints.bounds_round_off * 3 * risks / 0.3
     charged = sign * float(truth - Fraction(certificate.bound_without_knots(problem, 0.7, side)))
     assert charged / at_stake == pytest.approx(1 + 2.5 / (2**risks * (16 + 1.5 * risks)), abs=6e-3)
+
+
+def test_without_knots_a_fixed_cdf_is_used_whatever_bounds_the_survival_function(trap):
+    fixed = cvarlib.independence
+    problem = Problem(trap.marginals, fixed, fixed, survival_upper=cvarlib.comonotone)
+    assert problem.constraints.has_survival
+    truth = cvarlib.cvar(trap.totals.ravel(), 0.8)
+    assert certificate.bound_without_knots(problem, 0.8, "lower") == pytest.approx(truth)
+
+
+def test_the_marginals_fix_their_own_rows_exactly(rng):
+    least, most = frechet_bounds(rng.dirichlet(np.ones(50), 2))
+    assert np.array_equal(least[-1], most[-1]) and np.array_equal(least[:, -1], most[:, -1])
+    assert (least < most)[:-1, :-1].all()
 
 
 def test_the_masses_of_a_cdf_are_rounded_only_once(rng):
@@ -189,6 +216,13 @@ def test_a_fault_is_named_from_the_solvers_tolerance_on(coins, change, limit, re
     assert coins.constraints.fault(0.25 + 0.9 * limit * change) is None
     with pytest.raises(CertificateError, match=reason):
         forged(coins, 0.25 + 1.1 * limit * change).verify()
+
+
+def test_a_tiny_weight_may_be_off_by_one_rounding():
+    constraints = Problem([Marginal([0, 1], [1 - 1e-12, 1e-12])] * 2).constraints
+    pmf = np.diag(constraints.weights[0])
+    assert constraints.fault(pmf + EPSILON * np.diag([0, 1])) is None
+    assert "marginal of risk 0" in constraints.fault(pmf + 10 * EPSILON * np.diag([0, 1]))
 
 
 def test_a_ceiling_on_the_survival_function_is_checked():
@@ -282,13 +316,22 @@ def test_every_stated_field_is_checked(coins, change, reason):
 
 
 @pytest.mark.parametrize(("side", "sign"), [("lower", -1), ("upper", 1)])
-def test_a_nearly_feasible_law_may_not_have_a_cvar_outside_the_bracket(side, sign):
-    rare = Marginal([0, 1e6], [1 - 1e-4, 1e-4])
+@pytest.mark.parametrize(("least", "loss"), [(0, 1e6), (0, 1e-6), (1e6, 1)])
+def test_a_nearly_feasible_law_may_not_have_a_cvar_outside_the_bracket(side, sign, least, loss):
+    rare = Marginal([least, least + loss], [1 - 1e-4, 1e-4])
     problem = Problem([rare] * 2, cvarlib.independence, cvarlib.independence)
     law = np.multiply.outer(rare.weights, rare.weights)
     assert forged(problem, law, 1 - 1e-6, side).verify()
     with pytest.raises(CertificateError, match="CVaR lies outside"):
         forged(problem, law + sign * 9e-10 * SWAP, 1 - 1e-6, side).verify()
+
+
+def test_a_large_constant_forgives_only_its_own_rounding():
+    problem = Problem([Marginal([2**30, 2**30 + 1]), Marginal([0, 1])], cvarlib.independence)
+    result, last_place = forged(problem, np.full((2, 2), 0.25)), EPSILON * 2**30
+    assert replace(result, value=result.value + last_place).verify()
+    with pytest.raises(CertificateError, match="law's CVaR is"):
+        replace(result, value=result.value + 4 * last_place).verify()
 
 
 def test_a_proof_that_no_law_exists_is_no_bound(coins):
@@ -309,5 +352,6 @@ def test_only_a_closed_bracket_around_a_law_is_certified():
     assert result.gap == pytest.approx(0.5) and result.status == "certified to 50%"
     assert replace(result, rtol=0.49).status == "NOT certified"
     assert not replace(result, bracket=(22, 21)).certified
+    assert replace(result, bracket=(21.5, 21.5), rtol=0).certified
     assert not replace(result, pmf=None).certified
     assert replace(result, bracket=(21.5, 21.5 + 100 * EPSILON)).gap == 0
