@@ -5,6 +5,7 @@ from math import inf
 from scipy import integrate, stats
 
 from cvarlib import assess
+from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.dependence.stated import read_assumption
 from cvarlib_portfolio.methods.common.incumbent import Incumbent
 from cvarlib_portfolio.methods.common.setting import Setting
@@ -46,5 +47,6 @@ def best_for_falling_density(risk, count, alpha):
 def incumbent(risks, alpha, side, width=None, pairs=False, **statements):
     """Return the state of the work on one bound, before any method has run."""
     given = gather(risks if hasattr(risks, "columns") else named(risks))
-    assumption = read_assumption(given.names, statements, width=width, pairs=pairs)
+    data = given.observed and Empirical(*given.observed)
+    assumption = read_assumption(given.names, statements, width=width, pairs=pairs, observed=data)
     return Incumbent(Setting(given.tables, assumption), alpha, side, None, inf)

@@ -18,8 +18,8 @@ FIRST_CELLS, MOST_CELLS, CHEAP_CELLS = 1500, 1_000_000, 5000
 # Fewer nodes for each risk cannot tell its body from its tail.
 FEWEST_NODES, MOST_NODES = 4, 2048
 # The work that one bound may take (see `Incumbent.work`): as a rule, while its gap is still over
-# WIDE, and to reach an rtol. These last about six seconds, half a minute and three minutes.
-BUDGET, BUDGET_IF_WIDE, BUDGET_FOR_RTOL = 3e7, 1.6e8, 8e8
+# WIDE, and to reach an rtol. These last about six seconds, twenty seconds and three minutes.
+BUDGET, BUDGET_IF_WIDE, BUDGET_FOR_RTOL = 3e7, 8e7, 8e8
 WIDE = 0.15
 # About how many LPs' worth of work a law takes on one grid, and a proof.
 LPS_FOR_LAW, LPS_FOR_PROOF = 15, 30
@@ -40,8 +40,9 @@ def solve_on_finer_nodes(best: Incumbent) -> None:
         last = min(max(needed, 2 * cells), _affordable(best, LPS_FOR_LAW + LPS_FOR_PROOF))
         if _cells(best, _finest(best, last)) < 1.3 * cells:
             return
-        if error * (count / _finest(best, last)) ** 2 > best.gap:
-            # No grid in reach would beat the proof that there is, but its law may be better.
+        predicted = error * (count / _finest(best, last)) ** 2
+        if error > 1.2 * best.gap and predicted > best.gap / 2:
+            # No grid in reach is likely to beat the proof so far, but its law may be better.
             offer_checkerboard(best, _finest(best, last), _tolerance(best))
             return
         # A grid in between stays small, to leave the work to the last.

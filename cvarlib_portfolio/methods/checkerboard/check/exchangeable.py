@@ -125,7 +125,7 @@ def _alike_for_all(bound: CdfBound, assumption: Assumption) -> families.Parametr
     centre, count = bound.centre, 2 if assumption.pairs else assumption.count
     if not holds_between_levels(bound, assumption.count):
         return None
-    if bound.is_floor:
+    if centre == families.independence(assumption.count):
         return families.independence(count)
     if isinstance(centre, families.Elliptical):
         # The least correlation gives a lower copula, whose survival function is its cdf's mirror.

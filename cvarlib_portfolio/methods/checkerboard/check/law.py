@@ -30,7 +30,7 @@ class Checkerboard:
 
     def attains(self, setting: Setting, alpha: float, side: Side) -> Attained:
         partition, is_above = Partition(setting, self.cuts), side == "lower"
-        easy = [edge for edge in setting.assumption.binding if not partition.needs_care(edge)]
+        easy = [x for x in setting.assumption.binding if x not in partition.unsure_bounds]
         constraints = partition.problem(
             {e.side: e.on_grid(partition.levels).clip(0, 1) for e in easy}
         ).constraints

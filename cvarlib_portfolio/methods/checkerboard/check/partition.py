@@ -16,7 +16,10 @@ from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.methods.common.setting import MAX_CELLS, Setting, require
 
+# A band around a copula is checked at about so many points, which takes under a second.
 TEST_POINTS = 1_000_000
+# More than an interpolated cdf can be off by.
+ROUND_OFF = 1e-12
 
 
 class Partition:
@@ -35,24 +38,22 @@ class Partition:
         self.levels = [grid.levels(weights) for weights in self.weights]
         self.is_exact = all(risk.is_exact and len(at) == len(risk) for risk, at in pairs)
 
-    def needs_care(self, edge: CdfBound) -> bool:
-        """Whether a law that meets this edge on the grid could break it between the levels."""
-        return not (self.is_exact or holds_between_levels(edge, len(self.cuts)))
+    @cached_property
+    def unsure_bounds(self) -> list[CdfBound]:
+        """The bounds that a law on these bins may break between the levels, though not at them."""
+        bounds = () if self.is_exact else self.setting.assumption.binding
+        return [bound for bound in bounds if not holds_between_levels(bound, len(self.cuts))]
 
     @cached_property
     def centre(self) -> Copula | None:
-        """The feasible law at the middle of the bands that need care, if there is just one."""
-        hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
-        is_band = all(edge.width or edge.confidence for edge in hard)
-        centres = {edge.centre for edge in hard}
+        """The feasible law at the middle of the unsure bounds, if they are bands around one."""
+        centres = {bound.centre for bound in self.unsure_bounds}
         # Between the levels, only bands on the whole joint cdf are checked.
-        is_band = is_band and not any(edge.pairs for edge in hard)
-        is_fit = (
-            is_band
-            and len(centres) == 1
-            and centres <= set(self.setting.assumption.laws_for(self.setting.risks))
-        )
-        return centres.pop() if is_fit else None
+        is_band = all((x.width or x.confidence) and not x.pairs for x in self.unsure_bounds)
+        if not (is_band and len(centres) == 1):
+            return None
+        [centre] = centres
+        return centre if centre in self.setting.assumption.laws_for(self.setting.risks) else None
 
     def problem(self, limits: dict[str, Array]) -> Problem:
         return Problem(map(Marginal, self.means, self.weights), **limits)
@@ -67,38 +68,37 @@ class Partition:
 
     def share_kept(self, pmf: Array) -> float:
         """Return the greatest share of a law, mixed with the centre's, that meets every band."""
-        hard = [edge for edge in self.setting.assumption.binding if self.needs_care(edge)]
-        require(not hard or self.centre is not None, "the law may break a bound between its levels")
+        is_mixable = not self.unsure_bounds or self.centre is not None
+        require(is_mixable, "the law may break a bound between its levels")
         share = 1.0
-        for edge in hard:
-            room, miss = self._room_and_miss(edge, pmf)
-            miss += 1e-12
-            share = min(
-                share, float((room / np.maximum(miss, 1e-300)).min(initial=1, where=miss > room))
-            )
+        for bound in self.unsure_bounds:
+            slack, deviation = self._slack_and_deviation(bound, pmf)
+            deviation += ROUND_OFF
+            shares = slack / np.maximum(deviation, 1e-300)
+            share = min(share, float(shares.min(initial=1, where=deviation > slack)))
         return max(share, 0.0)
 
-    def _room_and_miss(self, edge: CdfBound, pmf: Array) -> tuple[Array, Array]:
-        """Return how far an edge lies from its centre, and how far the law may go that way."""
-        if isinstance(edge.centre, Empirical):
-            band = edge.band()
-            miss = band.centre - self.interpolate(pmf, band.levels, mirrored=edge.is_survival)
-            if edge.is_floor:
-                return np.where(band.floor > 0, band.centre - band.floor, 1), miss
-            return np.where(band.ceiling < 1, band.ceiling - band.centre, 1), -miss
+    def _slack_and_deviation(self, bound: CdfBound, pmf: Array) -> tuple[Array, Array]:
+        """Return how far a bound lies from its centre, and how far the law may go that way."""
+        if isinstance(bound.centre, Empirical):
+            band = bound.band()
+            deviation = band.centre - self.interpolate(pmf, band.levels, mirrored=bound.is_survival)
+            if bound.is_floor:
+                return np.where(band.floor > 0, band.centre - band.floor, 1), deviation
+            return np.where(band.ceiling < 1, band.ceiling - band.centre, 1), -deviation
         count = len(self.cuts)
-        levels = [_cut_finer(x[::-1] if edge.is_survival else x, count) for x in self.weights]
+        levels = [_cut_finer(x[::-1] if bound.is_survival else x, count) for x in self.weights]
         require(prod(map(len, levels)) <= 2 * MAX_CELLS, "the bins are too many to check")
-        if edge.is_survival:
+        if bound.is_survival:
             pmf_of_centre = grid.difference(
-                edge.centre.on_grid([np.r_[1 - u[-2::-1], 1] for u in levels])
+                bound.centre.on_grid([np.r_[1 - u[-2::-1], 1] for u in levels])
             )
             centre = grid.cdf(np.flip(pmf_of_centre))
         else:
-            centre = edge.centre.on_grid(levels)
-        miss = centre - self.interpolate(pmf, levels, mirrored=edge.is_survival)
-        return np.full(miss.shape, edge.width), between_levels(count) + (
-            miss if edge.is_floor else -miss
+            centre = bound.centre.on_grid(levels)
+        deviation = centre - self.interpolate(pmf, levels, mirrored=bound.is_survival)
+        return np.full(deviation.shape, bound.width), between_levels(count) + (
+            deviation if bound.is_floor else -deviation
         )
 
 

@@ -1,5 +1,6 @@
 """Find good checkerboard laws, by LPs on a grid of bins."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -22,26 +23,32 @@ from cvarlib_portfolio.methods.named.search import size_for
 # A secant search finds the best t to within the tolerance in three or four.
 MAX_LPS = 5
 # The share of a band's width that the LP may use. The rest is for what happens between levels.
-USED = 0.75
+USED = 0.85
 
 
 def partition_for(best: Incumbent, count: int) -> Partition | None:
     """Return about `count` bins for each risk, or None if no law on them could be proved."""
-    setting, top = best.setting, best.top
-    nodes = bin_starts(setting.risks, best.alpha, best.t, top, count)
-    partition = Partition(
-        setting, [cuts_at(*pair) for pair in zip(setting.risks, nodes, strict=True)]
-    )
-    if not any(map(partition.needs_care, setting.assumption.binding)):
+    setting, risks = best.setting, best.setting.risks
+
+    def cut_at(starts: Iterable[Array]) -> Partition:
+        return Partition(setting, [cuts_at(*pair) for pair in zip(risks, starts, strict=True)])
+
+    partition = cut_at(bin_starts(risks, best.alpha, best.t, best.top, count))
+    if not (bands := partition.unsure_bounds):
         return partition
-    # A band is kept between the levels only if no bin holds much mass.
-    nodes = bin_starts(setting.risks, best.alpha, best.t, top, count // 2 + 1)
-    levels = np.linspace(0, 1, count // 2 + 1)[1:-1]
-    cuts = [
-        cuts_at(x, np.r_[at, x.quantile(levels)])
-        for x, at in zip(setting.risks, nodes, strict=True)
-    ]
-    return partition if (partition := Partition(setting, cuts)).centre is not None else None
+    if partition.centre is None:
+        return None
+    if isinstance(partition.centre, Empirical):
+        # Where the data's band has few levels, a law keeps to it best if it is cut at them.
+        fixed = [1 - u[::-1] if bands[0].is_survival else u for u in bands[0].band().levels]
+        if all(4 <= len(u) <= 3 * count for u in fixed):
+            inner = (u[(u > 0) & (u < 1)] for u in fixed)
+            chosen = (u[np.ceil(np.linspace(1, len(u) - 1, count - 1)).astype(int)] for u in inner)
+            return cut_at(risk.quantile(u + 1e-12) for risk, u in zip(risks, chosen, strict=True))
+    # Any other band is kept between the levels only if no bin holds much mass.
+    starts = bin_starts(risks, best.alpha, best.t, best.top, count // 2 + 1)
+    even = np.linspace(0, 1, count // 2 + 1)[1:-1]
+    return cut_at(np.r_[at, risk.quantile(even)] for risk, at in zip(risks, starts, strict=True))
 
 
 def offer_checkerboard(best: Incumbent, count: int, tolerance: float) -> None:
@@ -59,15 +66,15 @@ def offer_checkerboard(best: Incumbent, count: int, tolerance: float) -> None:
 
 def _limits(partition: Partition) -> dict[str, Array]:
     limits = partition.setting.assumption.limits(partition.levels)
-    for edge in filter(partition.needs_care, partition.setting.assumption.binding):
+    for edge in partition.unsure_bounds:
         centre = edge.centre.on_grid(partition.levels)
         if edge.is_survival:
             centre = grid.survival(grid.difference(centre))
         if isinstance(edge.centre, Empirical):
-            room = edge.width or np.abs(limits[edge.side] - centre)
+            width = edge.width or np.abs(limits[edge.side] - centre)
         else:
-            room = max(edge.width - between_levels(len(partition.cuts)), edge.width / 2)
-        limits[edge.side] = np.clip(centre + USED * (-room if edge.is_floor else room), 0, 1)
+            width = max(edge.width - between_levels(len(partition.cuts)), edge.width / 2)
+        limits[edge.side] = np.clip(centre + USED * (-width if edge.is_floor else width), 0, 1)
     return limits
 
 
