@@ -8,8 +8,9 @@ from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.checkerboard.search.descent import offer_checkerboard
 from cvarlib_portfolio.methods.common.incumbent import ENOUGH, FINE, Incumbent
 from cvarlib_portfolio.methods.common.programs import GROWTH, sharp_bound
+from cvarlib_portfolio.methods.common.rounding import Rounding
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
-from cvarlib_portfolio.methods.rounding.check.rounded import OnNodes, Rounding
+from cvarlib_portfolio.methods.rounding.check.on_nodes import OnNodes
 from cvarlib_portfolio.methods.rounding.search.knots import prove_lower
 from cvarlib_portfolio.methods.rounding.search.upper import prove_upper
 
@@ -31,8 +32,8 @@ def solve_on_finer_nodes(best: Incumbent) -> None:
     """Go on until the bracket is narrow enough, or no finer grid is worth its work."""
     count = _first_count(best)
     while count:
-        error = abs(best.value - solve_on_nodes(best, count)) / best.size
-        cells = _cells(best, count)
+        provable = solve_on_nodes(best, count)
+        error, cells = abs(best.value - provable) / best.size, _cells(best, count)
         if best.is_within(ENOUGH if cells > CHEAP_CELLS else FINE) or best.is_out_of_time():
             return
         # A grid's error falls with the square of the number of nodes.

@@ -132,7 +132,7 @@ class Incumbent:
         if (bracket := self._bracket())[0] > bracket[1]:
             raise InfeasibleError()
         return TrueBound(
-            problem=None,  # type: ignore[arg-type]
+            problem=None,
             alpha=self.alpha,
             side=self.side,
             value=float(self._law[0]),

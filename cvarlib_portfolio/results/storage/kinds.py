@@ -20,8 +20,8 @@ from cvarlib_portfolio.methods.marginals.check import Rearrangement, TailAllocat
 from cvarlib_portfolio.methods.named.check import FactorLaw, HalfSpaceLaw, NamedLaw, OnlyLaw
 from cvarlib_portfolio.methods.pairs.check.disjoint import DisjointPairs
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
+from cvarlib_portfolio.methods.rounding.check.on_nodes import OnNodes
 from cvarlib_portfolio.methods.rounding.check.piecewise import Piecewise, Segment
-from cvarlib_portfolio.methods.rounding.check.rounded import OnNodes
 from cvarlib_portfolio.methods.trees.check import Extremes
 from cvarlib_portfolio.results.storage.second_format import IndexedLaw
 from cvarlib_portfolio.results.storage.validation import check_setting

@@ -13,6 +13,7 @@ from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.methods.common.nodes import cuts_at, lay_nodes
+from cvarlib_portfolio.methods.common.rounding import Rounding
 from cvarlib_portfolio.methods.common.setting import MAX_CELLS, Attained, Setting, require
 from cvarlib_portfolio.methods.common.sums import (
     MAX_ATOMS,
@@ -21,7 +22,6 @@ from cvarlib_portfolio.methods.common.sums import (
     atoms_of,
     subtotals,
 )
-from cvarlib_portfolio.methods.rounding.check.rounded import Rounding
 from cvarlib_portfolio.risks.cells import Risk
 
 # How many times a copula is evaluated on its grid, for each risk. Saved results depend on it.

@@ -15,9 +15,9 @@ import numpy as np
 
 from cvarlib.core.grid import EPSILON, Array, Indices
 from cvarlib.proofs.certificate import Knot, Side, check_form
+from cvarlib_portfolio.methods.common.rounding import Rounding
 from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
-from cvarlib_portfolio.methods.rounding.check.rounded import Rounding
 
 
 class Surface(NamedTuple):

@@ -16,6 +16,7 @@ from cvarlib_portfolio.dependence.copulas.user import UserCopula
 from cvarlib_portfolio.methods.common.incumbent import Incumbent
 from cvarlib_portfolio.methods.common.nodes import lay_nodes
 from cvarlib_portfolio.methods.common.programs import Programs
+from cvarlib_portfolio.methods.common.rounding import MAX_OFFSETS, Rounding
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 from cvarlib_portfolio.methods.rounding.check.piecewise import (
     Interval,
@@ -24,7 +25,6 @@ from cvarlib_portfolio.methods.rounding.check.piecewise import (
     Surface,
     surface_of,
 )
-from cvarlib_portfolio.methods.rounding.check.rounded import MAX_OFFSETS, Rounding
 
 # The target lies this share of the gap below what the best t allows, so that intervals can be long.
 MARGIN = 0.15

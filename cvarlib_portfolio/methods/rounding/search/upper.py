@@ -3,7 +3,8 @@
 from cvarlib_portfolio.methods.common.incumbent import Incumbent
 from cvarlib_portfolio.methods.common.nodes import lay_nodes
 from cvarlib_portfolio.methods.common.programs import sharp_bound
-from cvarlib_portfolio.methods.rounding.check.rounded import OnNodes, Rounding
+from cvarlib_portfolio.methods.common.rounding import Rounding
+from cvarlib_portfolio.methods.rounding.check.on_nodes import OnNodes
 from cvarlib_portfolio.methods.rounding.search.knots import offsets_for
 
 

@@ -1,7 +1,6 @@
 """Round every risk to nodes at one random offset. The result is a `Problem` on a grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import fsum, prod
 
@@ -10,13 +9,14 @@ import numpy as np
 from cvarlib.core import grid
 from cvarlib.core.grid import EPSILON, Array
 from cvarlib.core.marginal import Marginal
-from cvarlib.core.problem import Problem, centred
-from cvarlib.proofs.certificate import Knot, Side, proved_bound
+from cvarlib.core.problem import Problem
+from cvarlib.proofs.certificate import Knot
 from cvarlib_portfolio.dependence.assumption import CdfBound
 from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.methods.common.setting import MAX_CELLS, Setting, require
 from cvarlib_portfolio.risks.cells import Risk
 
+# Each offset costs one evaluation of the bounds. With so many, the mean errs by 0.2% of a step.
 MAX_OFFSETS = 256
 
 
@@ -79,32 +79,6 @@ class Rounding:
     def round_off(self, knot: Knot) -> float:
         """Return what a knot could gain from the rounding of the averaged bounds."""
         return float(2 * self.offsets * EPSILON * np.abs(knot.multipliers).sum())
-
-
-@dataclass(frozen=True, eq=False)
-class OnNodes:
-    """The certificate of the rounded problem itself.
-
-    It holds for the upper bound, since rounding spreads the total. It holds for the lower bound
-    too if the nodes are the risks' own atoms, so that nothing is rounded.
-    """
-
-    nodes: tuple[Array, ...]
-    offsets: int
-    knots: tuple[Knot, ...]
-
-    def proves(self, setting: Setting, alpha: float, side: Side) -> float:
-        rounding = Rounding(setting, self.nodes, self.offsets, upwards=True)
-        pairs = zip(setting.risks, self.nodes, strict=True)
-        is_exact = all(risk.is_discrete and np.array_equal(risk.mean, x) for risk, x in pairs)
-        require(side == "upper" or is_exact, "a rounded problem's lower bound is not the risks'")
-        losses = centred(rounding.problem)
-        bound = proved_bound(rounding.problem, alpha, side, self.knots)
-        summing = 4 * rounding.problem.constraints.resolution * losses.sorted[-1] / (1 - alpha)
-        slack = summing + 2e-12 * abs(bound) + max(map(rounding.round_off, self.knots), default=0)
-        if side == "lower":
-            return losses.origin + bound - slack
-        return losses.origin + bound + slack + rounding.cut_off() / (1 - alpha)
 
 
 def _alternating_signs(risks: Sequence[Risk]) -> list[int]:
