@@ -27,11 +27,11 @@ from cvarlib_portfolio.risks import binning
 def bound_risks(question: Question, started: float) -> Findings:
     options, setting, names = question.options, question.setting, question.risks.names
     seconds = inf if options.time_limit is None else options.time_limit
-    refuse_contradictions(setting.risks, setting.assumption)
-    remarks.note(*setting.assumption.notes_for(setting.risks, names))
     if setting.assumption.edges or setting.joins:
         remarks.note(*question.risks.notes_on_copulas)
     with clock.until(started + seconds + GRACE):
+        refuse_contradictions(setting.risks, setting.assumption, names)
+        remarks.note(*setting.assumption.notes_for(setting.risks, names))
         free, assumed = _display_grids(setting, options.alphas)
     set_up = (clock.now() - started) / (2 * len(options.alphas))
     observed = question.risks.observed

@@ -3,11 +3,14 @@
 import json
 import subprocess
 import sys
+from inspect import signature
 from pathlib import Path
 
 import pytest
 
-from cvarlib_portfolio.cli import main
+from cvarlib import assess, read_losses
+from cvarlib_portfolio import spec
+from cvarlib_portfolio.cli import build_parser, main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LOSSES = EXAMPLES / "losses.csv"
@@ -43,9 +46,9 @@ def test_json_is_alone_on_standard_output(run):
 
 
 def test_save_plot_and_verify(run):
-    spec = EXAMPLES / "portfolio.yaml"
+    portfolio = EXAMPLES / "portfolio.yaml"
     flags = ["--atoms", 4, "--alpha", 0.8, "--alpha", 0.9, "--save", "r.npz", "--plot", "r.png"]
-    code, out, _ = run("bounds", spec, *flags)
+    code, out, _ = run("bounds", portfolio, *flags)
     assert code == 0 and "4 x 4 x 4" in out and out.count("CVaR at alpha") == 2
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
     assert run("verify", "r.npz")[0] == 0
@@ -57,7 +60,8 @@ def test_save_plot_and_verify(run):
 def test_verify_imports_no_solver():
     script = (
         "import sys; from cvarlib_portfolio.cli import main; assert main(sys.argv[1:]) == 0;"
-        "assert not {'highspy', 'scipy', 'cvxpy', 'gurobipy', 'pandas'} & set(sys.modules)"
+        "assert not {'highspy', 'scipy', 'cvxpy', 'gurobipy', 'pandas'} & set(sys.modules);"
+        "assert not {'cvarlib_portfolio.methods', 'cvarlib_portfolio.risks'} & set(sys.modules)"
     )
     fixture = Path(__file__).parent / "results" / "saved_v1.npz"
     subprocess.run([sys.executable, "-c", script, "verify", fixture], check=True)
@@ -104,6 +108,26 @@ def test_data_lies_beside_its_yaml_file(run):
     Path("book/r.csv").write_text("a;b\n-1.000;-2\n5;7\n")
     Path("book/p.yml").write_text("data: r.csv\ndecimal: comma\nreturns: true\n")
     assert json.loads(run("bounds", "book/p.yml", "--json")[1])["observed"] == 1002
+
+
+def test_a_matrix_lies_beside_its_yaml_file(run):
+    Path("book").mkdir()
+    Path("book/m.csv").write_text(",NO,2024\nNO,1,0.5\n2024,0.5,1\n")
+    Path("book/p.yml").write_text(COINS + "alpha: 0.5\nlower: gaussian:rho=m.csv\npairs: yes\n")
+    result = json.loads(run("bounds", "book/p.yml", "--json")[1])
+    # Both coins fall high with probability 1/4 + arcsin(0.5) / (2 pi) = 1/3.
+    assert result["lower"]["value"] == pytest.approx(14 * 2 / 3 + 10 / 3)
+    assert result["assumption"].startswith("each pair's cdf")
+
+
+def test_each_option_is_a_keyword_a_flag_and_a_key():
+    keywords = {*signature(assess).parameters, *signature(read_losses).parameters}
+    keywords -= {"risks", "source", "progress"}
+    assert keywords == spec.KEYS.keys() - {"data", "risks"}
+    for name in keywords:
+        value = [] if spec.KEYS[name] == (bool,) else ["1"]
+        flag = f"--{name.replace('_', '-')}"
+        assert name in build_parser().parse_args(["bounds", "a.csv", flag, *value])
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def renewed(stated: TrueBound) -> tuple[TrueBound, Checked]:
     except (CertificateError, InfeasibleError) as error:
         if isinstance(error, CertificateError) and not _passed_in_format_2(stated):
             raise
-        stated, checked = _without_law(stated)
+        stated, checked = without_law(stated)
     size = max(abs(end - stated.setting.mean) for end in checked.bracket)
     # A claim that was false by more than this is still refused.
     slack = LAST_DIGITS * size + stated.setting.allowance(stated.alpha)
@@ -58,7 +58,7 @@ def renewed(stated: TrueBound) -> tuple[TrueBound, Checked]:
     return replace(stated, bracket=bracket), checked
 
 
-def _without_law(stated: TrueBound) -> tuple[TrueBound, Checked]:
+def without_law(stated: TrueBound) -> tuple[TrueBound, Checked]:
     """Keep the proved end, which must still be proved, unless the assumption is now infeasible."""
     stated = replace(stated, law=None, value=nan, t=nan, pmf=None)
     try:

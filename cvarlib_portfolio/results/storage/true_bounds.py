@@ -13,7 +13,8 @@ from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.results.storage.comparison import is_same_assumption
 from cvarlib_portfolio.results.storage.kinds import Reader, Writer
-from cvarlib_portfolio.results.storage.second_format import label_fits, renewed
+from cvarlib_portfolio.results.storage.second_format import label_fits, renewed, without_law
+from cvarlib_portfolio.results.storage.validation import crossing_in
 
 FIELDS = ("setting", "law", "certificate", "is_required")
 
@@ -40,7 +41,8 @@ class SavedTrueBounds(Saved):
             lines.append((f"Join {node}", f"{parts}, from {floor} to {ceiling}"))
         for label in dict.fromkeys(copula.label for copula in display.user_copulas(setting)):
             lines.append(("Unchecked", f"{label} names a user's function, known by saved values"))
-        return lines
+        notes = setting.assumption.notes_for(setting.risks, self.names)
+        return lines + [("Note", note) for note in notes]
 
     def _risk_figures(self) -> list[list[float]]:
         return [
@@ -83,10 +85,13 @@ def read_true_bounds(archive: Archive, names: tuple[str, ...], label: str) -> Sa
     derived, is_current = label_of(setting, names), archive.version == VERSION
     fits = label == derived or (not is_current and label_fits(label, names, setting))
     require(fits, f"its label says {label!r}, but its bounds are for {derived!r}")
+    crossing = crossing_in(setting.joins)
     if is_current:
+        require(crossing is None, str(crossing))
         display.check_grid(setting, problem, [bound.pmf for bound in stated])
     else:
         problem = display.renewed_grid(setting, problem)
+        stated = [without_law(bound)[0] for bound in stated] if crossing else stated
     bounds = (_verified(replace(b, setting=setting, problem=problem), is_current) for b in stated)
     return SavedTrueBounds(names, derived, tuple(bounds))
 

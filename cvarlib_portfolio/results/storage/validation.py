@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.marginal import Marginal
 from cvarlib.saved.files import MAX_NAMES
 from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound, Join
+from cvarlib_portfolio.dependence.consistency import join_assumption, refuse_contradictions
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.dependence.copulas.families import Parametric
 from cvarlib_portfolio.dependence.copulas.user import UserCopula
+from cvarlib_portfolio.dependence.inspection import check_fit
 from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.risks.cells import Risk
 
@@ -26,18 +29,18 @@ def check_setting(setting: Setting) -> None:
     sides = [edge.side for edge in assumption.edges]
     require(len(set(sides)) == len(sides), "its assumption has two bounds on one side")
     for edge in assumption.edges:
-        _check_edge(edge, setting.risks)
+        _check_edge(edge, setting.risks, assumption.pairs)
     if setting.joins:
         require(not assumption.edges, "it has both a tree and bounds on the joint law")
         _check_tree(setting.joins, count)
 
 
-def _check_edge(edge: CdfBound, risks: Sequence[Risk]) -> None:
+def _check_edge(edge: CdfBound, risks: Sequence[Risk], pairs: bool) -> None:
     fault, is_data = "a bound of its assumption makes no sense", isinstance(edge.centre, Empirical)
     require(type(edge) is CdfBound and edge.width >= 0 and edge.pairs is False, fault)
     require(edge.confidence is None or (is_data and 0 < edge.confidence < 1), fault)
     if not isinstance(data := edge.centre, Empirical):
-        return _check_copula(edge.centre, len(risks))
+        return _check_copula(edge.centre, len(risks), pairs)
     require(edge.confidence is None or data.weights is None, fault)
     require(data.sample.shape[1:] == (len(risks),), "the data are not the risks'")
     for risk, losses in zip(risks, data.sample.T, strict=True):
@@ -55,12 +58,21 @@ def _check_tree(joins: Sequence[Join], count: int) -> None:
     is_ordered = all(max(pair) < at for at, pair in enumerate(parts, count))
     require(is_tree and is_ordered, "its joins are no tree")
     for copula in {end for join in joins for end in (join.floor, join.ceiling)}:
-        _check_copula(copula, 2)
+        _check_copula(copula, 2, pairs=False)
 
 
-def _check_copula(copula: object, count: int) -> None:
+def _check_copula(copula: object, count: int, pairs: bool) -> None:
     require(isinstance(copula, Parametric | UserCopula), "a bound of its assumption is no copula")
     if isinstance(copula, Parametric):
         require(count == 2 or copula.name != "countermonotone", "only two risks can be opposed")
-        # Evaluating it checks its parameters, and that they are for so many risks.
-        copula(np.ones(count))
+        check_fit(copula, count, pairs)
+
+
+def crossing_in(joins: Sequence[Join]) -> str | None:
+    """Say where a join's floor passes its ceiling. A tree's attained ends need that none does."""
+    for floor, ceiling in dict.fromkeys((join.floor, join.ceiling) for join in joins):
+        try:
+            refuse_contradictions((), join_assumption(floor, ceiling))
+        except InfeasibleError as error:
+            return f"the two copulas of a join cross: {error}"
+    return None

@@ -86,3 +86,17 @@ FORGERIES = [
 def test_a_forged_old_file_is_rejected(tmp_path, name, reason, edit):
     with pytest.raises(CertificateError, match=reason):
         load(forge(FILES[name], tmp_path, edit))
+
+
+def test_an_old_tree_whose_copulas_cross_is_not_certified(tmp_path):
+    def with_clayton_under_gumbel(file):
+        for entry in file.manifest["objects"]:
+            if entry.get("parameters") == [3.0]:
+                entry.update(name="gumbel", parameters=[1.5])
+        file.manifest["assumption"] = file.manifest["assumption"].replace(
+            "clayton(theta=3)", "gumbel(theta=1.5)"
+        )
+        del file.bounds[1]
+
+    [low] = load(forge(FILES["tree"], tmp_path, with_clayton_under_gumbel)).bounds
+    assert not low.certified and low.bracket[0] == load(FILES["tree"]).bounds[0].bracket[0]

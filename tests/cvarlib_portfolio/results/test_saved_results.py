@@ -135,6 +135,12 @@ def without_a_grid(file):
     del file.bounds[1]["limits"], file.arrays["pmf1"]
 
 
+def with_crossing_joins(file):
+    for join in (entry for entry in file.manifest["objects"] if entry["kind"] == "join"):
+        join.update(floor=join["ceiling"], ceiling=join["floor"])
+    file.manifest["assumption"] = "a tree of 2 joins, each from comonotone to clayton(theta=1)"
+
+
 def with_two_floors(file):
     edges = file.first("assumption")["edges"]
     edges[1] = edges[0]
@@ -164,6 +170,7 @@ FORGERIES = [
     ("true", "the groups name 2 risks", lambda f: f.first("family").update(parameters=[[0], [1]])),
     ("true", "not a saved result", lambda f: f.first("risk").update(kind="eval")),
     ("tree", "its joins are no tree", lambda f: f.first("join").update(left=2)),
+    ("tree", "the two copulas of a join cross", with_crossing_joins),
     ("tree", "its label says", lambda f: f.first("family").update(parameters=[5.0])),
     ("data", "the data are not the risks'", lambda f: f.array(f.first("data")["sample"]).fill(1)),
 ]
