@@ -20,6 +20,7 @@ benchmark: # bounds of problems on a grid
     - {example: gaussian matrix, side: upper, n: 5, m: [9], rtol: 1.0e-4}
 
 gridless: # whole calls of assess, at its default settings unless an rtol is given
+  workers: 2 # calls timed at once; with 1 each has both cores, and the stage takes twice as long
   cases:
     - {example: lognormals, n: [3, 6, 10, 40]}
     - {example: exponentials, n: [6]}

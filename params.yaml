@@ -37,8 +37,8 @@ timings:
   gurobi: false # true adds gurobi_routes; its licence may forbid you to publish their times
   workers: 2 # cells timed at once; each needs a core to itself
   instances: 4
-  limit: 25 # seconds for one instance
-  budget: 8 # seconds for one cell; a slow cell gets fewer instances
+  limit: 20 # seconds for one instance
+  budget: 6 # seconds for one cell; a slow cell gets fewer instances
   # A table times each scheme on each route: a solver, an interface and a formulation.
   # `also` adds a scheme on one more route.
   tables:

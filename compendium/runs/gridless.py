@@ -155,9 +155,12 @@ def _seconds_to_match(
 
 
 def main() -> None:
-    cases = parameters("benchmarks.yaml")["gridless"]["cases"]
-    cells = [case | {"n": n} for case in cases for n in case["n"]]
-    with journal_of("gridless") as journal, fresh_processes() as executor:
+    settings = parameters("benchmarks.yaml")["gridless"]
+    cells = [case | {"n": n} for case in settings["cases"] for n in case["n"]]
+    with (
+        journal_of("gridless") as journal,
+        fresh_processes(workers=settings["workers"]) as executor,
+    ):
         runs = pd.DataFrame(sweep(measure, cells, executor, journal))
     write_csv(RUNS / "gridless.csv", runs.drop(columns="simulate", errors="ignore"), digits=None)
 

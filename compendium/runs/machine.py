@@ -25,9 +25,11 @@ def hardware() -> str:
     )
 
 
-def fresh_processes(prepare: Callable[[], None] | None = None) -> ProcessPoolExecutor:
-    """Run one cell at a time, each in a new process, so that its peak memory is its own."""
-    return ProcessPoolExecutor(1, initializer=prepare, max_tasks_per_child=1)
+def fresh_processes(
+    prepare: Callable[[], None] | None = None, workers: int = 1
+) -> ProcessPoolExecutor:
+    """Run each cell in a new process, after `prepare`, so that its peak memory is its own."""
+    return ProcessPoolExecutor(workers, initializer=prepare, max_tasks_per_child=1)
 
 
 def peak_mb() -> int:
