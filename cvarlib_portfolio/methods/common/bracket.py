@@ -1,5 +1,6 @@
 """A bracket that holds for the risks as they were given."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from math import inf, isnan, nan, prod, sqrt
 from typing import Any, NamedTuple
@@ -102,9 +103,10 @@ class TrueBound(BaseBound[Problem | None, Proof]):
         """Make each copula function keep the values that `verify` asks of it, and return them."""
         copulas = display.user_copulas(self.setting)
         if any(copula.function is not None for copula in copulas):
-            for copula in copulas:
-                copula.is_recording = True
-            self.verify()
+            with ExitStack() as stack:
+                for copula in copulas:
+                    stack.enter_context(copula.recording())
+                self.verify()
         return copulas
 
     def __getstate__(self) -> tuple[dict[str, Any], list[dict[str, Array]]]:

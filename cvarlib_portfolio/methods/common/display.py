@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from cvarlib.core import grid
-from cvarlib.core.errors import InfeasibleError
+from cvarlib.core.errors import CertificateError, InfeasibleError
 from cvarlib.core.grid import Array
 from cvarlib.core.marginal import Marginal, quantile_bins
 from cvarlib.core.problem import Problem
 from cvarlib.saved.grids import have_same_limits
-from cvarlib_portfolio.dependence.copulas.user import UserCopula
+from cvarlib_portfolio.dependence.copulas.user import NotSavedError, UserCopula
 from cvarlib_portfolio.methods.common.setting import Law, Setting, require
 
 # Another machine's copulas and sums agree with ours to far better than this, in probability.
@@ -62,13 +62,12 @@ def check_pmf(
         return
     fault = "its pmf is not that of its law"
     if law is None or problem is None or pmf.shape != problem.shape:
-        return require(False, fault)
+        raise CertificateError(fault)
     require(pmf.min() >= 0, f"its pmf has the probability {pmf.min():g}")
     try:
         error = float(np.abs(pmf - pmf_on(setting, law, problem)).max())
-    except ValueError:
+    except NotSavedError:
         # Format 2 kept the values of a user's copula on this grid only as its limits.
-        require(any(copula.function is None for copula in user_copulas(setting)), fault)
         error = float(problem.constraints.excess(pmf).max())
     require(error <= AGREEMENT, f"{fault}: it is off by {error:.3g}")
 

@@ -21,7 +21,15 @@ FITTED = {"a": stats.expon(), "b": stats.poisson(3)}
 CASES = {
     "fitted": (FITTED, {"lower": "gaussian:0.2", "rtol": 0.05}),
     "lambda": (DICE, {"lower": lambda u: u.prod(axis=1), "alpha": [0.5, 0.8]}),
-    "lambda in a tree": (DICE, {"tree": "(a,b,c)", "upper": lambda u: u.prod(axis=1)}),
+    "lambda in a tree": (
+        DICE,
+        {"tree": "(a,b,c)", "lower": lambda u: u.prod(axis=1), "upper": "gumbel:2"},
+    ),
+    "lambda under a ceiling": (
+        FITTED,
+        {"lower": lambda u: u.prod(axis=1), "upper": "frank:2", "rtol": 0.1},
+    ),
+    "lambda for pairs": (DICE, {"band": lambda u: u.prod(axis=1), "width": 0.02, "pairs": True}),
     "lambda on a grid": (DICE, {"lower": lambda u: u.prod(axis=1), "atoms": 3}),
     "band": (DICE, {"band": "frank:2", "width": 0.05, "survival_upper": "gumbel:2"}),
     "cut short": (DICE, {"band": "frank:2", "width": 0.05, "time_limit": 1e-9}),
