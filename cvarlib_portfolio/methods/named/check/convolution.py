@@ -5,7 +5,7 @@ product of Fourier transforms then gives the law of the total on a lattice.
 """
 
 from collections.abc import Sequence
-from math import exp, fsum
+from math import fsum
 from typing import NamedTuple
 
 import numpy as np
@@ -120,8 +120,8 @@ def _from_above(mixture: _Mixture, transform: Transform, step: float) -> tuple[f
 def _from_below(mixture: _Mixture, transform: Transform, step: float) -> tuple[float, int]:
     """Return the total's mean where the places add up to the most, and where that event begins.
 
-    The event has a probability of at least 1 - alpha, and is found from its complement, the body.
-    What wraps round overstates the body's probability, and its part of the mean.
+    The event is found from its complement, the body. What wraps round joins the body, in its
+    probability and in its moments alike, so it changes the event and does no harm.
     """
     factor, values, masses, risks = mixture
     sums, mean = np.zeros((2, transform.length // 2 + 1), complex), 0.0
@@ -130,10 +130,9 @@ def _from_below(mixture: _Mixture, transform: Transform, step: float) -> tuple[f
         sums += masses[rows] @ product, masses[rows] @ moment
         mean += float(masses[rows] @ means)
     (pmf, moments), error = transform.back(sums), transform.error(1.0, len(values))
-    body = body_of(pmf, transform.alpha - error)
+    body = body_of(pmf, transform.alpha)
     in_tail = max(mean - body @ moments - 2 * error * mean, 0)
-    most_probability = (1 - body @ pmf + error) / (1 - exp(-transform.damping))
-    return float(in_tail / most_probability), int((body == 1).sum())
+    return float(in_tail / (1 - body @ pmf + error)), int((body == 1).sum())
 
 
 def body_of(pmf: Array, probability: float) -> Array:

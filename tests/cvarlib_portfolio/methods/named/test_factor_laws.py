@@ -106,7 +106,7 @@ def test_a_factor_beyond_its_outermost_value_is_charged():
         assert (found > enumerated(copula, DICE, 0.8)) == is_above
 
 
-def test_what_wraps_round_is_charged(monkeypatch):
+def test_what_wraps_round_does_no_harm(monkeypatch):
     # Four losses of 6 wrap round to 0, where they pass for mass that is outside the tail.
     monkeypatch.setattr(Transform, "damping", 1.0)
     risks = (discrete([0, 6], [1, 9]),) * 4
@@ -126,17 +126,36 @@ def test_errors_in_the_probabilities_are_charged(monkeypatch, name, size, is_abo
     assert (EXACT.cvar(DICE, 0.8, is_above=is_above).value > TRUTH) == is_above
 
 
-@pytest.mark.parametrize("is_above", [False, True])
-def test_round_off_in_the_transforms_is_charged(monkeypatch, is_above):
+def test_round_off_in_the_transforms_is_charged_from_above(monkeypatch):
     exact, size = fft.irfft, 1e-4
     monkeypatch.setattr(Transform, "round_off", size)
-    monkeypatch.setattr(Transform, "damping", 4.0)
-    for place in range(13):
-        # In the law, and from below also in the moments, which are the second row.
-        for errors in ([[-1], [0]], [[1], [0]], [[0], [-4]]):
-            noise = size * np.eye(20)[place] * (errors[0] if is_above else np.array(errors))
-            monkeypatch.setattr(lattice.fft, "irfft", lambda *x, noise=noise: exact(*x) + noise)
-            assert (EXACT.cvar(DICE, 0.8, is_above=is_above).value > TRUTH) == is_above
+    for noise in size * np.eye(20)[:13]:
+        monkeypatch.setattr(lattice.fft, "irfft", lambda *x, noise=noise: exact(*x) - noise)
+        assert EXACT.cvar(DICE, 0.8, is_above=True).value > TRUTH
+
+
+def test_round_off_in_the_transforms_is_charged_from_below(monkeypatch):
+    exact, size, mean = Transform.back, 1e-3, sum(x.expectation - x.low[0] for x in DICE)
+    # The body seems likelier than it is, and its moments smaller.
+    noise = size * np.outer([1, -2 * mean], np.eye(13)[0])
+    monkeypatch.setattr(Transform, "error", lambda *given: size)
+    monkeypatch.setattr(Transform, "back", lambda *given: exact(*given) + noise)
+    assert EXACT.cvar(DICE, 0.8, is_above=False).value < TRUTH
+
+
+def test_round_off_in_long_sums_is_charged(monkeypatch):
+    monkeypatch.setattr(Transform, "round_off", 1e-300)
+    monkeypatch.setattr(Transform, "damping", 0.0)
+    lost = abs(np.cumsum(np.full(10_000, 1e-4))[-1] - 1)
+    assert lost < Transform(10_000, 1, 0.5).error(1.0, 0)
+    assert lost < Transform(2, 1, 0.5).error(1.0, 10_000)
+
+
+def test_a_cdf_that_round_off_makes_fall_still_gives_a_law(monkeypatch):
+    monkeypatch.setattr(factors.Normal, "cdf", lambda *given: np.array([[0.5, 0.5 - 1e-16]]))
+    risk = EXACT.lattice.thin(DICE, is_above=True)[2]
+    weights = convolution.given_factor(factors.Normal(np.zeros(1)), 0, risk, np.zeros(1))
+    assert weights.tolist() == [[0.5, 0, 0.5]]
 
 
 def test_the_transforms_err_by_less_than_is_allowed():

@@ -69,6 +69,18 @@ def test_a_wide_cell_stands_for_every_law_within_it():
         assert half_space._part(cell, -0.9, None, 0.0, slices, 0) <= truth + 1e-3
 
 
+def test_so_does_a_wide_cell_away_from_the_centre():
+    cells = Risk(*np.array([[-3.0, 0, 1], [-2, 0, 2], [-1, 0, 3], [0.4, 0.2, 0.4]]))
+    truth = half_space._part(discrete([-3, -1, 0, 1, 3]), -0.5, None, 0.0, 100_000, 0)
+    assert half_space._part(cells, -0.5, None, 0.0, 2000, 0) <= truth + 1e-3
+
+
+def test_one_risk_alone_may_make_the_event():
+    law = HalfSpaceLaw(GAUSSIAN, np.array([1.0, 0, 0]), 0.0, 2001)
+    risks = discrete([0, 1]), discrete([0]), discrete([0])
+    assert 0.98 < below(law, risks, 0.51) < 1
+
+
 @pytest.mark.parametrize(("name", "size"), [("CDF_ERROR", 0.01), ("EPSILON", 1e-6)])
 def test_errors_in_the_chances_are_charged(monkeypatch, name, size):
     risks, exact = (discrete([0, 1], [0.9, 0.1]),) * 2, half_space.survival

@@ -53,8 +53,16 @@ def test_a_cut_off_tail_is_charged(mode, sign):
     cells, point = Risk(*np.array([[0.0, 1], [0, 9], [0, np.inf], [0.5, 0.5]])), discrete([0, 9])
     if sign < 0:
         cells, point = cells.mirrored(), point.mirrored()
-    found = total((cells, discrete([0, 1])), GUMBEL, 10, mode, alpha=0.1)
-    assert sign * found >= sign * enumerated(GUMBEL, (point, discrete([0, 1])), 0.1)
+    coin = discrete([0, 1])
+    truth = enumerated(GUMBEL, (point, coin), 0.1)
+    for risks in ((cells, coin), (coin, cells)):
+        assert sign * total(risks, GUMBEL, 10, mode, alpha=0.1) >= sign * truth
+
+
+def test_round_off_in_the_sum_over_a_tail_is_charged(monkeypatch):
+    monkeypatch.setattr(sums, "EPSILON", 1e-6)
+    monkeypatch.setattr(sums, "sorted_tail", lambda *law: (1.0, 1 - 2e-6))
+    assert sums.Atoms(np.array([0.0, 1]), np.full(2, 0.5)).cvar(0.6, is_above=True).value >= 1
 
 
 @pytest.mark.parametrize(("mode", "sign"), [("spread", 1), ("contracted", -1)])
