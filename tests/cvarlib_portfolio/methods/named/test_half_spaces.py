@@ -83,9 +83,9 @@ def test_one_risk_alone_may_make_the_event():
 
 @pytest.mark.parametrize(("name", "size"), [("CDF_ERROR", 0.01), ("EPSILON", 1e-6)])
 def test_errors_in_the_chances_are_charged(monkeypatch, name, size):
-    risks, exact = (discrete([0, 1], [0.9, 0.1]),) * 2, half_space.survival
+    risks, exact = (discrete([-100, 900], [0.9, 0.1]),) * 2, half_space.survival
     terms = risks, np.eye(2), None, np.ones(2), 0.0, 20_001
-    truth = half_space.parts_on_half_space(*terms) + 1e-3
+    truth = half_space.parts_on_half_space(*terms) + 0.1
     monkeypatch.setattr(half_space, name, size)
     monkeypatch.setattr(
         half_space, "survival", lambda x, df: exact(x, df) * (1 + 0.01 * np.ndim(x))

@@ -8,6 +8,7 @@ from brackets import gamma_cvar, normal_cvar
 from scipy import stats
 from small_risks import tables
 
+from cvarlib.core.clock import until
 from cvarlib.core.errors import CertificateError
 from cvarlib.core.limits import BoundSide
 from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound, Join
@@ -102,6 +103,22 @@ def test_a_beaten_law_is_offered_where_it_is_evaluated_more_closely():
     setting = between(NORMALS, independence(8), parametric("clayton", (1e-6,)))
     row = reference_cvar(setting, independence(8), 0.99)
     assert offered(setting, "upper").value >= row.bracket[0]
+
+
+def test_a_law_that_runs_out_of_time_does_not_cost_the_others():
+    setting = between(NORMALS[:3], parametric("gumbel", (1.2,)), GUMBEL)
+    ceiling = reference_cvar(setting, GUMBEL, 0.99)
+    best = Incumbent(setting, 0.99, "upper", None, inf)
+    with until(-inf), pytest.raises(TimeoutError):
+        offer_named_laws(best, 0)
+    assert best.value >= ceiling.bracket[0]
+
+
+def test_independence_is_evaluated_whatever_the_time():
+    best = Incumbent(Setting(NORMALS[:3], Assumption(3)), 0.99, "lower", None, inf)
+    with until(-inf):
+        offer_named_laws(best, 0)
+    assert best.law.copula == independence(3)
 
 
 @pytest.mark.parametrize("effort", range(4))

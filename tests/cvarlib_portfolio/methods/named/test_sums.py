@@ -73,6 +73,13 @@ def test_errors_in_a_copulas_values_are_charged(monkeypatch, mode, sign):
     assert sign * found >= sign * enumerated(GUMBEL, coins, 0.5)
 
 
+@pytest.mark.parametrize("copula", [GUMBEL, independence(2)], ids=str)
+def test_a_join_is_the_same_in_any_strips(monkeypatch, copula):
+    whole = total(MANY, copula, 60, "spread")
+    monkeypatch.setattr(sums, "STRIP", 500)
+    assert total(MANY, copula, 60, "spread") == pytest.approx(whole, rel=1e-9)
+
+
 def test_negative_masses_are_charged():
     law = sums.atoms_of(np.array([0.0, 5, 10]), np.array([0.5, 0.6, -0.1]))
     assert law.values.tolist() == [0, 5]
