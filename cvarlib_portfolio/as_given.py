@@ -16,6 +16,7 @@ from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.contributions import contributions
 from cvarlib_portfolio.methods.named.reference import reference_cvar
+from cvarlib_portfolio.methods.named.search.offers import evaluate
 from cvarlib_portfolio.methods.run import GRACE, Range, Run
 from cvarlib_portfolio.methods.trees.table import subtotal_table
 from cvarlib_portfolio.question import Question
@@ -25,6 +26,7 @@ from cvarlib_portfolio.risks import binning
 
 
 def bound_risks(question: Question, started: float) -> Findings:
+    """`started` is when the call began: the time since then counts against a time limit."""
     options, setting, names = question.options, question.setting, question.risks.names
     seconds = inf if options.time_limit is None else options.time_limit
     if setting.assumption.edges or setting.joins:
@@ -38,10 +40,11 @@ def bound_risks(question: Question, started: float) -> Findings:
     sample = observed.sample if observed is not None and observed.weights is None else None
     run, found = Run(options.rtol, max(seconds - set_up, 0), options.progress, sample), []
     for alpha in options.alphas:
+        shown = _copulas_in_time(question, alpha, run)
         bounds, widest = run.ranges(setting, alpha)
         bounds = _with_pmfs(bounds, assumed) if assumed else _with_grid(bounds, free)
         widest = bounds if setting.is_free else _with_pmfs(widest, free)
-        found.append(_at_alpha(question, bounds, widest, 0 if run.interrupted else seconds))
+        found.append(_at_alpha(question, bounds, widest, shown))
     if run.interrupted:
         remarks.warn("The work was interrupted. The brackets hold, but could be narrower.")
     return Findings(assumed or free, found, run.interrupted)
@@ -78,33 +81,41 @@ def _with_pmfs(bounds: Range, problem: Problem | None) -> Range:
     return with_pmf(low), with_pmf(high)
 
 
-def _at_alpha(question: Question, bounds: Range, widest: Range, seconds: float) -> AtAlpha:
-    (low, high), names = bounds, question.risks.names
-    setting, alpha = low.setting, low.alpha
-    laws, done = {}, dict[Copula, LawCvar | None]()
-    for role, copula in shown_copulas(setting.assumption).items():
-        if copula not in done:
+def _copulas_in_time(question: Question, alpha: float, run: Run) -> dict[str, Copula]:
+    """Return the copulas to show. Under a time limit, those that could be evaluated within it.
+
+    That is done before the bounds, which then get these laws for nothing. So no bracket is worse
+    than a feasible law in the same report.
+    """
+    setting, names = question.setting, question.risks.names
+    shown = shown_copulas(setting.assumption)
+    if run.seconds == inf and not run.interrupted:
+        return shown
+    deadline = clock.now() + (0 if run.interrupted else run.seconds) + GRACE
+    for copula in dict.fromkeys(shown.values()):
+        try:
             # Groups, such as independence, are quick, and their rows are always there.
-            is_quick = isinstance(copula, families.Groups)
-            with clock.until(inf if is_quick else clock.now() + seconds + GRACE):
-                done[copula] = _cvar_under(copula, setting, alpha, names)
-        if (law := done[copula]) is not None:
-            laws[role] = law
-    own = [sum(risk.cvar(alpha)) / 2 for risk in setting.risks]
+            with clock.until(inf if isinstance(copula, families.Groups) else deadline):
+                for is_above in (False, True):
+                    evaluate(setting, copula, alpha, 0, is_above=is_above)
+        except TimeoutError:
+            label = families.label(copula, names)
+            remarks.warn(f"The time limit cut short the CVaR under {label}, so it is not shown.")
+            shown = {role: other for role, other in shown.items() if other != copula}
+    return shown
+
+
+def _at_alpha(
+    question: Question, bounds: Range, widest: Range, shown: dict[str, Copula]
+) -> AtAlpha:
+    (low, high), names, setting = bounds, question.risks.names, question.setting
+    feasible = () if setting.joins else setting.assumption.laws_for(setting.risks)
+    found = {copula: reference_cvar(setting, copula, low.alpha) for copula in set(shown.values())}
+    laws = {
+        role: LawCvar(*reference, families.label(copula, names), copula in feasible)
+        for role, copula in shown.items()
+        if (reference := found[copula]) is not None
+    }
+    own = [sum(risk.cvar(low.alpha)) / 2 for risk in setting.risks]
     joins = subtotal_table(names, low, high) if setting.joins else None
     return AtAlpha(bounds, widest, laws, own, own, list(map(contributions, bounds)), joins)
-
-
-def _cvar_under(
-    copula: Copula, setting: Setting, alpha: float, names: tuple[str, ...]
-) -> LawCvar | None:
-    label = families.label(copula, names)
-    try:
-        found = reference_cvar(setting, copula, alpha)
-    except TimeoutError:
-        remarks.warn(f"The time limit cut short the CVaR under {label}, so it is not shown.")
-        return None
-    if found is None:
-        return None
-    is_feasible = not setting.joins and copula in setting.assumption.laws_for(setting.risks)
-    return LawCvar(found.value, found.bracket, found.standard_error, label, is_feasible)

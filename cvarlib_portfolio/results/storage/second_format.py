@@ -1,6 +1,7 @@
 """Bring a true bound of format 2 up to today's checker."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import isclose, nan
 
@@ -45,17 +46,18 @@ def renewed(stated: TrueBound) -> tuple[TrueBound, Checked]:
         if isinstance(error, CertificateError) and not _passed_in_format_2(stated):
             raise
         stated, checked = without_law(stated)
+    with suppress(CertificateError):
+        stated.confirm(checked)
+        return stated, checked
     size = max(abs(end - stated.setting.mean) for end in checked.bracket)
     # A claim that was false by more than this is still refused.
     slack = LAST_DIGITS * size + stated.setting.allowance(stated.alpha)
     stated.confirm(checked, slack)
     low, high = checked.bracket
-    if stated.bracket[0] <= low and high <= stated.bracket[1]:
-        return stated, checked
     terms = stated.setting, stated.alpha, stated.setting.mean + size
     margin = max(margin_for(evidence, *terms) for evidence in (stated.law, *stated.certificate))
     bracket = min(low - margin, stated.bracket[0]), max(high + margin, stated.bracket[1])
-    return replace(stated, bracket=bracket), checked
+    return replace(stated, value=checked.value, t=checked.t, bracket=bracket), checked
 
 
 def without_law(stated: TrueBound) -> tuple[TrueBound, Checked]:

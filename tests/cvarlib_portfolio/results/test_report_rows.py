@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -77,3 +78,16 @@ def test_one_risk_has_its_own_cvar(law):
     result = assess({"a": law}, 0.95, lower="independence")
     assert result.levels[0].range == pytest.approx((exact, exact), 1e-6) and result.certified
     assert result.problem is None and result.plot().axes
+
+
+@pytest.mark.parametrize("tick", [0.001, 0.05, 0.2, 1])
+def test_no_bracket_is_worse_than_a_shown_law_under_any_time_limit(monkeypatch, tick):
+    ticks = count()
+    monkeypatch.setattr("time.monotonic", lambda: tick * next(ticks))
+    risks = dict.fromkeys("abc", np.arange(40.0) ** 2)
+    result = assess(risks, 0.8, lower="gaussian:0.2", upper="gaussian:0.6", time_limit=0)
+    [level] = result.levels
+    for law in (law for law in level.laws.values() if law.is_feasible):
+        assert level.lower.value <= law.bracket[1] and law.bracket[0] <= level.upper.value
+    is_dropped = not {"floor", "ceiling"} <= level.laws.keys()
+    assert is_dropped == any("so it is not shown" in text for text in result.warnings)
