@@ -108,7 +108,7 @@ class Assumption:
         named += [centre for centre in centres if families.is_law(centre, self.count)]
         # Of two shifted matrices, either may be no law while the one between them is.
         if len(centres) == 2 and not set(centres) <= set(named):
-            named += families.halfway(*centres, self.count)
+            named += families.halfway(centres[0], centres[1], self.count)
         return list(dict.fromkeys(named))
 
     def _counts(self, law: Copula, risks: Sequence[Risk]) -> bool:

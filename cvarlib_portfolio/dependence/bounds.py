@@ -10,7 +10,8 @@ from cvarlib.core import grid
 from cvarlib.core.grid import Array
 from cvarlib.core.limits import BoundSide
 from cvarlib_portfolio.dependence.copulas import families
-from cvarlib_portfolio.dependence.copulas.empirical import Band, Empirical
+from cvarlib_portfolio.dependence.copulas.band import Band
+from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.dependence.copulas.protocol import Copula, Pair
 
 

@@ -49,6 +49,7 @@ def check_fit(
     copula: families.Parametric, count: int, pairs: bool, names: Sequence[str] = ()
 ) -> None:
     """Refuse a copula that is for another number of risks, or that so many cannot have."""
+    repr(copula)  # this builds the family, which checks its parameters
     if isinstance(copula, families.Groups):
         copula(np.full(count, 0.5))
     is_matrix = isinstance(copula, families.Elliptical) and copula.common_correlation is None

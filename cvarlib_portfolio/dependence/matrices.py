@@ -18,18 +18,19 @@ from cvarlib_portfolio.tables.formats.files import read_rows
 
 # Enough for 1,000 lines with every digit of a double.
 MAX_BYTES = 30_000_000
+MAX_COLUMNS = 2000
 # Two entries that should be equal may differ by this, as after rounding to single precision.
 ROUNDING = 1e-5
 NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)(%?)")
 BLANKS = {"", "-", "\N{EM DASH}", ".", "na", "n/a", "nan"}
 
-Rows = list[list[Any]]
+Table = list[list[Any]]
 
 
 class Layout(NamedTuple):
     """A matrix's entries, and the labels that it has."""
 
-    body: Rows
+    body: Table
     rows: list[str] | None = None
     columns: list[str] | None = None
 
@@ -54,7 +55,7 @@ def read_matrix(source: Any, names: Sequence[str], sheet: str | None = None) -> 
     return matrix
 
 
-def _rows(source: Any) -> Rows:
+def _rows(source: Any) -> Table:
     if isinstance(source, Mapping) and all(isinstance(row, Mapping) for row in source.values()):
         source = pd.DataFrame.from_dict(dict(source), orient="index")
     if isinstance(source, pd.DataFrame):
@@ -71,7 +72,7 @@ def _rows(source: Any) -> Rows:
 
 def _number(cell: Any) -> float | None:
     """Return a cell's number, NaN if it is blank, or None if it holds other text."""
-    if isinstance(cell, Real) and not isinstance(cell, bool):
+    if isinstance(cell, float | Real) and not isinstance(cell, bool):
         return float(cell)
     text = (
         "".join(normalised(cell).split()).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
@@ -89,11 +90,11 @@ def _label(cell: Any) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def _layout(rows: Rows, names: Sequence[str]) -> Layout:
+def _layout(rows: Table, names: Sequence[str]) -> Layout:
     """Find the labels. Titles above the matrix, remarks below it and empty rows are left out."""
     known = set(map(normalised, names))
     rows = [row for row in rows if any(map(_label, row))]
-    if max(map(len, rows), default=0) > 2 * len(names) + 100:
+    if max(map(len, rows), default=0) > MAX_COLUMNS:
         raise ValueError(f"it has {max(map(len, rows)):,} columns, for {len(names)} risks")
     header, start = _header(rows, known)
     body = [
@@ -105,22 +106,40 @@ def _layout(rows: Rows, names: Sequence[str]) -> Layout:
         raise ValueError("it holds no numbers")
     width = max(len(header), *map(len, body))
     header, *body = (row + [""] * (width - len(row)) for row in [header, *body])
-    left = next(at for at in range(width) if any(_label(row[at]) for row in [header, *body]))
-    # A column of row numbers may stand before the labels.
-    places = (at for at in range(left, min(left + 2, width)) if _are_labels(body, at, known))
-    if (at := next(places, None)) is None:
-        return _trimmed([row[left:] for row in body], None, header[left:])
-    labels = [_label(row[at]) for row in body]
-    corner, *rest = (normalised(_label(cell)) for cell in header[at:])
-    lacks_corner = corner in known and corner not in rest  # as R writes a header
-    return _trimmed([row[at + 1 :] for row in body], labels, header[at + (not lacks_corner) :])
+    return _split(header, body, known)
+
+
+def _split(header: list[Any], body: Table, known: set[str]) -> Layout:
+    """Take out the column of labels, and leave out row numbers and remarks beside the matrix."""
+    columns = list(zip(*body, strict=True))
+    titles = [normalised(_label(cell)) for cell in header]
+    labelled = [at for at, column in enumerate(columns) if _are_labels(column, known)]
+    place = max(labelled, key=lambda at: len(known & _texts(columns[at])), default=-1)
+    # R writes a header with no corner, so that each title stands one column too far left.
+    if labelled and titles[place] in known and titles.count(titles[place]) == 1:
+        header, titles = ["", *header], ["", *titles]
+    kept = [
+        at
+        for at, column in enumerate(columns)
+        if at != place and (titles[at] in known or (at > place and any(map(_is_number, column))))
+    ]
+    if not kept:
+        raise ValueError("it holds no numbers beside its labels")
+    rows = [_label(cell) for cell in columns[place]] if labelled else None
+    titles = [_label(header[at]) for at in kept]
+    entries = _aligned([[row[at] for at in kept] for row in body])
+    return Layout(entries, rows, titles if any(titles) else None)
+
+
+def _texts(cells: Sequence[Any]) -> set[str]:
+    return {normalised(_label(cell)) for cell in cells}
 
 
 def _is_number(cell: Any) -> bool:
     return (number := _number(cell)) is not None and not np.isnan(number)
 
 
-def _header(rows: Rows, known: set[str]) -> tuple[list[Any], int]:
+def _header(rows: Table, known: set[str]) -> tuple[list[Any], int]:
     """Return the row of labels, if there is one, and the place of the first row below it."""
     header: list[Any] = []
     for at, row in enumerate(rows):
@@ -134,22 +153,17 @@ def _header(rows: Rows, known: set[str]) -> tuple[list[Any], int]:
     return (header, start) if header else ([], 0)
 
 
-def _are_labels(body: Rows, at: int, known: set[str]) -> bool:
-    cells = [row[at] for row in body]
+def _are_labels(cells: Sequence[Any], known: set[str]) -> bool:
     is_worded = sum(_number(cell) is None for cell in cells) > len(cells) / 2
-    return is_worded or {normalised(_label(cell)) for cell in cells} == known
+    return is_worded or _texts(cells) == known
 
 
-def _trimmed(body: Rows, rows: list[str] | None, header: list[Any]) -> Layout:
-    columns = [_label(cell) for cell in header]
-    filled = [at for row in [columns, *body] for at, cell in enumerate(row) if _label(cell)]
-    width = max(filled, default=0) + 1
-    body = [(row + [""] * width)[:width] for row in body]
-    # An upper triangle may be written flush left, with each row starting on the diagonal.
-    lengths = [sum(map(_is_number, row)) for row in body]
+def _aligned(body: Table) -> Table:
+    """Move into place an upper triangle whose rows each start on the diagonal."""
+    width, lengths = len(body[0]), [sum(map(_is_number, row)) for row in body]
     if lengths == list(range(width, 0, -1)) and all(_number(row[0]) in (1, 100) for row in body):
-        body = [[""] * at + row[: width - at] for at, row in enumerate(body)]
-    return Layout(body, rows, (columns + [""] * width)[:width] if any(columns) else None)
+        return [[""] * at + row[: width - at] for at, row in enumerate(body)]
+    return body
 
 
 def _placed(layout: Layout, names: Sequence[str]) -> Array:

@@ -52,7 +52,8 @@ def read_assumption(
             continue
         moved = moved or 0.0
         if isinstance(function, BandEdge) and function.shift * (-1 if side.is_floor else 1) >= 0:
-            function, moved = function.centre, moved + abs(function.shift)
+            moved += abs(function.shift)
+            function = function.centre
         if id(function) not in seen:
             seen[id(function)] = inspected(function, names, side, pairs=bool(pairs))
         copula, noise = seen[id(function)]

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -143,13 +142,14 @@ def _correlations(arguments: dict[str, Any], names: Sequence[str]) -> dict[str, 
         arguments.pop("sheet", None),
         arguments.get(key),
     )
-    if isinstance(shift, bool) or not (isinstance(shift, Real) and abs(float(shift)) <= 2):
+    if isinstance(shift, bool) or not (isinstance(shift, int | float) and abs(shift) <= 2):
         raise ValueError(f"shift is added to each correlation, as in shift=-0.1; got {shift!r}")
     if sheet is not None and not _is_file(given):
         raise ValueError("sheet is for a matrix that is read from a workbook")
     if not (_is_file(given) or is_list_like(given)):
-        is_moved = shift and isinstance(given, Real)
-        return arguments | {key: round(given + shift, 12)} if is_moved else arguments
+        if shift and isinstance(given, int | float):
+            arguments[key] = round(given + shift, 12)
+        return arguments
     matrix = read_matrix(given, names, None if sheet is None else str(sheet))
     rho = matrix if key == "rho" else np.sin(np.pi / 2 * matrix)
     if np.linalg.eigvalsh(rho)[0] < -families.EIGENVALUE_ROUNDING:

@@ -63,7 +63,9 @@ def pair_mixtures(copula: Copula) -> tuple[Mixture, Mixture] | None:
         is_negative, mixture = True, mixtures.frailty(copula.name, -copula.theta, 2)
     if isinstance(copula, families.Elliptical) and -1 < (rho := copula.correlations(2)[0, 1]) < 0:
         is_negative, mixture = True, mixtures.one_factor(-float(rho), copula.df, 2)
-    return mixture and (mixture, mixture.mirrored() if is_negative else mixture)
+    if mixture is None:
+        return None
+    return mixture, mixture.mirrored() if is_negative else mixture
 
 
 def compare_pair(low: CdfBound, high: CdfBound, pair: Pair, logits: Array) -> Verdict:

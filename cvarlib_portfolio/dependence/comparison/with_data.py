@@ -16,7 +16,8 @@ from cvarlib_portfolio.dependence.bounds import CdfBound, PairBound
 from cvarlib_portfolio.dependence.comparison import by_grid
 from cvarlib_portfolio.dependence.comparison.levels import OwnLevels
 from cvarlib_portfolio.dependence.comparison.verdict import Order, Verdict, weakest
-from cvarlib_portfolio.dependence.copulas.empirical import Band, Empirical
+from cvarlib_portfolio.dependence.copulas.band import Band
+from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.dependence.pairs import suspect_pairs
 
 # The points of all pairs' grids together: a few seconds, and enough for about 200 columns.

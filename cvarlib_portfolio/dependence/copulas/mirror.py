@@ -26,7 +26,8 @@ def on_grid(base: Family, levels: Sequence[Array]) -> Array:
     values = base.on_grid(own)
     for axis, (level, known) in enumerate(zip(levels, own, strict=True)):
         below = values.take(np.searchsorted(known, 1 - level), axis)
-        values = values.take([-1], axis) - below * grid.along(1.0 * (level < 1), axis, len(own))
+        below *= grid.along((level < 1).astype(float), axis, len(own))
+        values = np.subtract(values.take([-1], axis), below)
     return np.clip(values, *grid.frechet(levels))
 
 

@@ -8,16 +8,18 @@ from scipy.stats import kendalltau, norm
 
 from cvarlib.copulas.parameters import MAX_TAU
 from cvarlib.core.grid import Array
-from cvarlib_portfolio.methods.trees.notation import Stated
+from cvarlib_portfolio.methods.trees.notation import StatedJoin
 
 FAMILIES = ("gumbel", "clayton", "frank", "gaussian")
+# Choosing the joins takes a tau for each of about n^2 pairs of subtotals.
 MAX_LINES = 200
+# With fewer rows, a tau is too far from normal for its interval to mean anything.
 FEWEST_ROWS = 10
 # The order of the joins, and the variance of a tau, are estimated from at most so many rows.
 ROWS = 2000
 
 
-def choose_joins(sample: Array, family: str, confidence: float) -> list[Stated]:
+def choose_joins(sample: Array, family: str, confidence: float) -> list[StatedJoin]:
     """Give each join the copulas at the two ends of a confidence interval for its tau."""
     rows, count = sample.shape
     if count > MAX_LINES or rows < FEWEST_ROWS:
@@ -26,7 +28,7 @@ def choose_joins(sample: Array, family: str, confidence: float) -> list[Stated]:
             f"got {count:,} and {rows:,}"
         )
     some = np.random.default_rng(0).permutation(rows)[:ROWS]
-    nodes, joins = dict(enumerate(sample.T)), list[Stated]()
+    nodes, joins = dict(enumerate(sample.T)), list[StatedJoin]()
 
     def taus(pairs: list[tuple[int, int]]) -> dict[tuple[int, int], float]:
         return {(a, b): _tau(nodes[a][some], nodes[b][some]) for a, b in pairs}
@@ -37,7 +39,7 @@ def choose_joins(sample: Array, family: str, confidence: float) -> list[Stated]:
         first, second = nodes.pop(pair[0]), nodes.pop(pair[1])
         reach = norm.ppf((1 + confidence) / 2) * _deviation(first[some], second[some], rows)
         tau = _tau(first, second)
-        joins.append(Stated(*pair, *_ends(family, tau - reach, tau + reach)))
+        joins.append(StatedJoin(*pair, *_ends(family, tau - reach, tau + reach)))
         open_pairs = {key: tau for key, tau in open_pairs.items() if not set(key) & set(pair)}
         others, nodes[new] = list(nodes), first + second
         open_pairs |= taus([(other, new) for other in others])

@@ -18,7 +18,7 @@ from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.dependence.inspection import inspected
 from cvarlib_portfolio.dependence.statements import Statement, parse
 from cvarlib_portfolio.methods.trees import auto, notation
-from cvarlib_portfolio.methods.trees.notation import Stated
+from cvarlib_portfolio.methods.trees.notation import StatedJoin
 from cvarlib_portfolio.risks.given import Risks
 
 # At most so many joins are named in notes, and in warnings.
@@ -65,7 +65,7 @@ def build_tree(
     return Tree(joins, yaml)
 
 
-def _fitted(risks: Risks, family: str, confidence: float) -> list[Stated]:
+def _fitted(risks: Risks, family: str, confidence: float) -> list[StatedJoin]:
     check_choice(family, "family", auto.FAMILIES)
     if not 0 < confidence < 1:
         raise ValueError(f"confidence lies between 0 and 1; got {confidence!r}")
@@ -74,7 +74,7 @@ def _fitted(risks: Risks, family: str, confidence: float) -> list[Stated]:
     return auto.choose_joins(risks.observed.sample, family, confidence)
 
 
-def _joins(stated: Sequence[Stated], names: Sequence[str]) -> tuple[Join, ...]:
+def _joins(stated: Sequence[StatedJoin], names: Sequence[str]) -> tuple[Join, ...]:
     joins, lines, labels = list[Join](), [[name] for name in names], list(names)
     for join in stated:
         lines.append(lines[join.left] + lines[join.right])
@@ -127,6 +127,7 @@ def _compare_ends(joins: Sequence[Join], names: Sequence[str]) -> None:
 
 
 def _unsharp(joins: Sequence[Join]) -> Iterator[str]:
+    """Say where a join's copula is not positive, so that the proved end is not the sharp one."""
     for side, end in (("lower", "floor"), ("upper", "ceiling")):
         if unfit := [join for join in joins if not getattr(join, end).is_positive]:
             copula = getattr(unfit[0], end)

@@ -10,12 +10,13 @@ from typing import Any
 from cvarlib_portfolio.dependence.statements import Statement
 from cvarlib_portfolio.tables.columns import position
 
+# Deeper nesting would come close to Python's limit on recursion.
 MAX_DEPTH = 200
 KEYS = ("join", "lower", "upper", "name")
 
 
 @dataclass
-class Stated:
+class StatedJoin:
     """A join of two nodes as it was written. Nodes are numbered as for `Join`."""
 
     left: int
@@ -53,9 +54,9 @@ def from_text(text: str) -> dict[str, Any]:
 
 def flatten(
     tree: Mapping[str, Any], names: Sequence[str], lower: Statement, upper: Statement
-) -> list[Stated]:
+) -> list[StatedJoin]:
     """Return the joins of two, each after its parts. `lower` and `upper` are their defaults."""
-    joins: list[Stated] = []
+    joins: list[StatedJoin] = []
     used: dict[int, str] = {}
 
     def visit(node: Any, depth: int) -> int:
@@ -71,7 +72,7 @@ def flatten(
         ]
         last = parts[0]
         for part in parts[1:]:
-            joins.append(Stated(last, part, node.get("lower", lower), node.get("upper", upper)))
+            joins.append(StatedJoin(last, part, node.get("lower", lower), node.get("upper", upper)))
             last = len(names) + len(joins) - 1
         joins[-1].name = str(node.get("name") or "")
         return last
@@ -117,7 +118,7 @@ def _describe(node: Any, depth: int = 2) -> str:
     return f"({', '.join(_describe(x, depth - 1) for x in parts[:4])}{', ...' * (len(parts) > 4)})"
 
 
-def to_yaml(joins: Sequence[Stated], names: Sequence[str]) -> str:
+def to_yaml(joins: Sequence[StatedJoin], names: Sequence[str]) -> str:
     """Write joins whose bounds are text, in the form that a portfolio's file takes."""
     blocks = [[json.dumps(name, ensure_ascii=False)] for name in names]
     for join in joins:

@@ -34,6 +34,7 @@ def matrix_of(statement, names=NAMES):
         "C,1\nA,0.25,1\nB,(0.1),0.5,1",
         '"A" "B" "C"\n"A" 1 0.5 0.25\n"B" 0.5 1 -0.1\n"C" 0.25 -0.1 1',
         "1,0.5,0.25\n1,-0.1\n1",
+        "No,A,B,C,Line,Remarks\n1,1,,,A,new\n2,0.5,1,,B,old\n3,0.25,-0.1,1,C,",
     ],
 )
 def test_a_file_is_read_in_any_layout(text, tmp_path):
