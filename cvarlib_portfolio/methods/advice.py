@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from cvarlib.core.text import percent
-from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
+from cvarlib_portfolio.methods.checkerboard.check.partition import holds_between_levels
 from cvarlib_portfolio.methods.common.bracket import TrueBound
 
+# A bracket wider than this draws a warning.
 WIDE = 0.05
+# With more risks than this, finer grids gain little.
+FEW_RISKS = 4
 
 
 def bracket_warnings(bound: TrueBound) -> Iterator[str]:
@@ -16,7 +17,7 @@ def bracket_warnings(bound: TrueBound) -> Iterator[str]:
     if bound.law is None:
         yield (
             f"The {which} is not certified: no joint law was found that is proved to meet the "
-            "assumption, and there may be none. Allow more time, or widen the bounds."
+            "assumption, and there may be none. If there is one, the proved range holds for it."
         )
     elif not bound.certified:
         yield (
@@ -31,19 +32,21 @@ def bracket_warnings(bound: TrueBound) -> Iterator[str]:
 
 
 def _advice(bound: TrueBound) -> str:
-    setting = bound.setting
+    """Only --rtol narrows a bracket of the same problem. All else is named as a new assumption."""
+    setting, count = bound.setting, len(bound.setting.risks)
+    if 4 * setting.allowance(bound.alpha) > bound.bracket[1] - bound.bracket[0]:
+        return "Most of that allows for error in the risks' own tails, which no search can remove."
     if setting.joins:
         return "It closes where every join lies between two copulas of positive dependence."
-    if setting.is_free:
-        return "A longer --time-limit with an --rtol may narrow it."
-    if len(setting.risks) > 4:
-        return (
-            "Bounds on the joint cdf of five risks or more leave it wide: add up related lines "
-            "with --sum, or state the dependence join by join with --tree."
-        )
-    if isinstance(bound.law, Checkerboard) or np.isclose(bound.lp_count, 0):
-        return "A longer --time-limit narrows it, and so do fewer lines (--sum) or a --tree."
-    return (
-        "No law better than a named copula was proved to meet these bounds at every level. "
-        "A wider band, or a --tree, would let the bracket close."
-    )
+    more_work = "" if bound.is_required else " An --rtol, such as 0.01, allows more work."
+    if setting.is_free or count == 2:
+        return f"The laws tried were too coarse.{more_work}"
+    is_open = all(holds_between_levels(x, count) for x in setting.assumption.binding)
+    is_band = any(x.width or x.confidence for x in setting.assumption.binding)
+    if count <= FEW_RISKS and (is_open or is_band):
+        return f"The grids tried were too coarse.{more_work}"
+    if bound.side == "lower" and not is_open:
+        cause = "Few laws can be proved to meet these bounds, so the width lies mostly at its top."
+    else:
+        cause = f"For {count} risks its proved end rests on pairs, or on the marginals alone."
+    return f"{cause} If you can state the dependence join by join, a --tree closes its brackets."

@@ -54,7 +54,10 @@ class Rearrangement:
 
     def attains(self, setting: Setting, alpha: float, side: Side) -> Attained:
         require(side == "lower" and setting.is_free, "a rearrangement meets no assumption")
-        require(self.ranks.ndim == 2 and len(self.ranks) == len(setting.risks), "wrong ranks")
+        require(
+            self.ranks.ndim == 2 and len(self.ranks) == len(setting.risks),
+            "the ranks must be one row for each risk",
+        )
         size = self.ranks.shape[1]
         for ranks in self.ranks:
             is_whole = ranks.dtype.kind == "i" and 0 <= ranks.min() <= ranks.max() < size

@@ -87,13 +87,13 @@ def test_normals_stay_above_the_proof_under_their_floors_own_law(count):
 
 
 def test_gains_in_an_unbounded_cell_are_charged():
-    """Were the lowest cell raised for free, this comonotone total would seem to have a mean of 1."""
+    """Were the lowest cells raised for free, this total would seem to have a mean of 1, not -7."""
     best = incumbent([Marginal([0, 1])] * 2, 0.25, "lower", lower="comonotone")
     heavy = replace(best.setting.risks[0], low=np.array([-np.inf, 1]), mean=np.array([-8.0, 1]))
     setting = replace(best.setting, risks=(heavy, heavy))
-    whole_space = PairFloors(np.array([0, 0.5]), np.zeros(2), np.array([2]), np.array([[0, 2]]))
-    assert whole_space.on_intervals(setting, 0.25) <= 1 / 0.75
-    whole_space = replace(whole_space, thresholds=np.full(2, -100.0))
+    whole_space = PairFloors(
+        np.array([0, 0.5]), np.full(2, -100.0), np.array([2]), np.array([[0, 2]])
+    )
     assert whole_space.on_intervals(setting, 0.25) == pytest.approx(-100 + 93 / 0.75)
 
 

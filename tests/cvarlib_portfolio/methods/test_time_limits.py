@@ -6,7 +6,9 @@ from brackets import level_of, named
 from scipy import stats
 
 from cvarlib import assess
-from cvarlib_portfolio.methods import refinement
+from cvarlib_portfolio.methods import refinement, schedule
+from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
+from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 
 
 def test_every_stop_leaves_a_true_bracket(solved, monkeypatch):
@@ -49,3 +51,30 @@ def test_a_slow_copula_is_cut_short(monkeypatch):
         seconds[0] = 0.0
         result = assess(risks, lower=slow, time_limit=1, **options)
         assert seconds[0] < 25 and result.levels[0].lower.verify()
+
+
+def test_the_speed_of_the_clock_changes_nothing(monkeypatch):
+    risks, answers = named([stats.lognorm(0.5)] * 3), []
+    for pace in (1e-6, 1e3):
+        monkeypatch.setattr("time.monotonic", ticks(0, pace).__next__)
+        answers.append(assess(risks, 0.8, lower="independence", rtol=0.015, time_limit=1e12))
+    assert answers[0].to_dict() == answers[1].to_dict() and not answers[0].warnings
+    assert isinstance(answers[0].levels[0].lower.law, Checkerboard)
+
+
+def test_the_report_says_when_the_time_limit_cut_the_work_short():
+    result = assess(named([stats.expon()] * 3), lower="independence", time_limit=0)
+    assert any("time limit cut short the work on the lower bound" in x for x in result.warnings)
+    assert not any("on the upper bound" in text for text in result.warnings)
+
+
+def test_a_method_that_fails_costs_only_its_own_part(monkeypatch):
+    def fail(best):
+        raise ZeroDivisionError("no step")
+
+    monkeypatch.setattr(schedule, "offer_exchangeable", fail)
+    result = assess(named([stats.expon()] * 8), 0.99, lower="independence")
+    [warning] = [text for text in result.warnings if "failed" in text]
+    assert "the exchangeable checkerboard (ZeroDivisionError: no step)" in warning
+    low = result.levels[0].lower
+    assert isinstance(low.certificate[0], PairFloors) and low.certified and low.verify()

@@ -7,6 +7,7 @@ from math import comb
 import numpy as np
 
 from cvarlib.core import grid
+from cvarlib.core.errors import CertificateError
 from cvarlib.core.grid import EPSILON, Array, Indices
 from cvarlib.proofs.certificate import Side
 from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound
@@ -95,7 +96,6 @@ def constraints(
 
     Orthants that restrict one risk alone are left out, since the marginals settle them.
     """
-    require(can_meet(assumption), "an exchangeable law may break a bound between its levels")
     for is_survival in (False, True):
         # For a pair of risks, a bound on one of the two functions is a bound on the other.
         bounds = [
@@ -111,7 +111,8 @@ def constraints(
         u = np.array([np.repeat(marginal, point) for point in points])
         floor, ceiling = np.zeros(len(u)), np.full(len(u), 2.0)
         for bound in bounds:
-            copula = _alike_for_all(bound, assumption)
+            if (copula := _alike_for_all(bound, assumption)) is None:
+                raise CertificateError("an exchangeable law may break a bound between its levels")
             values = copula(u[:, :2] if assumption.pairs else u)
             if bound.is_floor:
                 floor = np.maximum(floor, values - bound.width)

@@ -32,7 +32,8 @@ def _spread(positions: Array, masses: Array, bin_of: Indices, shape: tuple[int, 
     point, share = np.divmod(positions, 1)
     place = (bin_of * shape[1] + point.astype(int)).ravel()
     below = np.bincount(place, (masses * (1 - share)).ravel(), prod(shape))
-    return (below + np.bincount(place + 1, (masses * share).ravel(), prod(shape))).reshape(shape)
+    above = np.bincount(place + 1, (masses * share).ravel(), prod(shape))
+    return np.add(below, above, dtype=float).reshape(shape)
 
 
 def _start(risk: Risk, alpha: float) -> float:
