@@ -89,10 +89,11 @@ class Level:
         return entries if self.joins is None else entries | {"joins": _rows(self.joins)}
 
     def __repr__(self) -> str:
-        tables = [self._totals(), self._risks()]
-        if self.joins is not None:
-            tables.append(_join_rows(self.joins))
-        return "\n\n".join([self._lead(), *map(table, tables)])
+        totals = table(self._totals())
+        if any(law.is_estimate for law in self.laws.values()):
+            totals += "\nAn estimate is a simulation. It proves nothing, so no bracket uses it."
+        joins = [] if self.joins is None else [table(_join_rows(self.joins))]
+        return "\n\n".join([self._lead(), totals, table(self._risks()), *joins])
 
     def _lead(self) -> str:
         low, high = number(self.range[0], ROUND_FLOOR), number(self.range[1], ROUND_CEILING)

@@ -110,7 +110,7 @@ def _draw_law(axes: Axes, role: str, law: LawCvar, marker: str) -> None:
     if role.startswith("survival_"):
         fill = GREY
     if law.standard_error is not None:  # the bar is two standard errors each way
-        label += " (estimate)"
+        label, fill = f"{label} (estimate)", "white"
         axes.errorbar(law.value, height, xerr=2 * law.standard_error, color="black", capsize=3)
     axes.plot(law.value, height, marker, color="black", mfc=fill, label=label)
 

@@ -1,7 +1,7 @@
-"""Files that version 0.2.0 wrote, on a machine with 80-bit long doubles, open everywhere.
+"""Files that were saved on a machine with 80-bit long doubles open everywhere.
 
-Those in format2/ hold every kind of proof, law and copula that it had. Their fitted risks were
-cut into few cells, and their grids made coarse, to keep them small.
+Those in format2/ hold every kind of proof, law and copula of that format, and those in format3/
+the kinds that are new. To keep them small, their risks have few cells and their grids few atoms.
 """
 
 import numpy as np
@@ -32,6 +32,14 @@ def test_an_old_file_opens_whole(name, long_double):
         assert (bound.value, bound.t) == pytest.approx((entry["value"], entry["t"]), 1e-6)
         assert bound.bracket == pytest.approx(entry["bracket"], 1e-6)
         np.testing.assert_array_equal(bound.pmf, stated.arrays.get(f"pmf{at}"))
+
+
+@pytest.mark.parametrize("path", sorted((FIXTURES / "format3").glob("*.npz")), ids=lambda p: p.stem)
+def test_a_file_of_format_3_opens_as_it_was_saved(path, long_double):
+    saved, stated = load(path), Contents(path)
+    assert stated.manifest["version"] == 3 and saved.assumption == stated.manifest["assumption"]
+    for bound, entry in zip(saved.bounds, stated.bounds, strict=True):
+        assert bound.certified and list(bound.bracket) == entry["bracket"]
 
 
 @pytest.mark.parametrize("name", LAPSED)

@@ -50,6 +50,7 @@ def test_a_simulation_is_labelled_everywhere(normals):
     level = replace(level, laws=level.laws | {"floor": LawCvar(2.71234, None, 0.0121, "mine")})
     assert row(level, "floor: mine") == ["2.712", "standard", "error", "0.013", "estimate"]
     assert level.to_dict()["floor"]["estimate"] and level.to_dict()["floor"]["bracket"] is None
+    assert "no bracket uses it" in repr(level)
     legend = replace(normals, levels=(level,)).plot().legends[0]
     assert "under the floor (estimate)" in [text.get_text() for text in legend.texts]
 
