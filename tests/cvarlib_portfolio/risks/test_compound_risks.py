@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 
 import cvarlib
 from cvarlib import Marginal
-from cvarlib_portfolio.risks import lattice
+from cvarlib_portfolio.risks import aggregate, lattice
 from cvarlib_portfolio.risks.cells import Risk
 from cvarlib_portfolio.risks.given import gather
 from cvarlib_portfolio.risks.lattice import Frequency
@@ -95,8 +95,8 @@ def gap_cvar(table, truth, alpha):
 @pytest.mark.parametrize("count", [0.3, 4, 40])
 def test_the_charge_covers_the_gap_between_quantiles(count, monkeypatch):
     """The lattice is made far too coarse for these claims, whose exact law Panjer gives."""
-    monkeypatch.setattr("cvarlib_portfolio.risks.aggregate.MOST_POINTS", 0.01)
-    monkeypatch.setattr("cvarlib_portfolio.risks.aggregate.TAIL_POINTS", 64)
+    monkeypatch.setattr(aggregate, "MOST_POINTS", 0.01)
+    monkeypatch.setattr(aggregate, "TAIL_POINTS", 64)
     claims, frequency = np.zeros(42), stats.poisson(count)
     claims[[7, 17, 41]] = 0.6, 0.3, 0.1
     pmf = panjer(frequency, claims, 2000)
@@ -115,9 +115,8 @@ def test_the_width_of_a_claims_cells_is_charged():
 
 
 def test_the_error_of_a_claims_table_is_charged_for_every_claim():
-    severity = stats.zipf(6)  # its table misses a little of its mean
-    table = table_of(compound(stats.poisson(1e-3), severity))
-    assert table.error >= 1e-3 * table_of(severity).error
+    claims = replace(Risk.discrete(np.ones(1), np.ones(1)), error=0.01)
+    assert aggregate.aggregate(Frequency(5), claims, 512).error >= 0.05
     inner = compound(stats.poisson(2), stats.expon())
     nested = table_of(compound(stats.poisson(5), inner), 512)
     assert nested.error >= 5 * table_of(inner, 512).mean_gap > 1e-4
@@ -136,12 +135,22 @@ def test_a_lattice_encloses_the_exact_survival_function(points):
 
 
 def test_what_wraps_round_reaches_the_charge(monkeypatch):
-    monkeypatch.setattr("cvarlib_portfolio.risks.aggregate.NEGLIGIBLE", 0.02)
-    monkeypatch.setattr("cvarlib_portfolio.risks.aggregate.BODY", 0.5)
+    monkeypatch.setattr(aggregate, "NEGLIGIBLE", 0.02)
+    monkeypatch.setattr(aggregate, "BODY", 0.5)
     frequency = stats.nbinom(1, 0.05)
     table = table_of(compound(frequency, [1]))
     truth = cvarlib.cvar(np.arange(2000), 0.9, frequency.pmf(np.arange(2000)))
     assert holds(table, 0.9, truth, 1) and not holds(replace(table, error=0.0), 0.9, truth, 1)
+
+
+def test_a_lattice_that_uses_all_its_slack(monkeypatch):
+    """Mass goes up from 1 to the end at 100, and the tail comes down as far to keep the mean."""
+    claims = Risk.discrete(np.array([1.0, 1000.0]), np.array([0.9, 0.1]))
+    worst = lattice.Lattice(1.0, np.r_[0.5, np.full(99, 0.05)] + 2e-3, 1e-3, 0)
+    monkeypatch.setattr(aggregate, "_lattices", lambda *_: [worst])
+    table = aggregate.aggregate(Frequency(0.5, -0.5), claims, 512)
+    raised = table.weights @ np.minimum(table.mean, 100) - (0.45 + 0.05 * 100)
+    assert table.expectation == pytest.approx(50.45) and table.error >= 2 * raised > 0.39
 
 
 @pytest.mark.parametrize("c", [1.1, 1.5, 3])

@@ -67,6 +67,21 @@ class TwoPowers(stats.rv_continuous):
         return 0.0, None, None, None
 
 
+class CutShort(TwoPowers):
+    """The quantile function, too, stops at `cut`."""
+
+    def _ppf(self, q, c, cut):
+        return np.clip(super()._ppf(q, c, cut), -cut, cut)
+
+
+class Saturating(TwoPowers):
+    """The cdf has too few digits for tails below 1e-8."""
+
+    def _cdf(self, x, c, cut):
+        cdf = super()._cdf(x, c, cut)
+        return np.where(cdf < 1e-8, 0, cdf)
+
+
 def two_powers(c, cut=1e300):
     return TwoPowers()(c, cut), c / (c - 1) * (2 * TAIL) ** (-1 / c) - 1
 
@@ -101,10 +116,20 @@ def test_a_heavy_tail_is_within_its_charge(family, shape):
         stats.lognorm(25),
     ],
 )
-@pytest.mark.parametrize("options", [{}, {"atoms": 5}])
-def test_a_tail_that_cannot_be_found_is_refused(law, options):
+def test_a_tail_that_cannot_be_found_is_refused(law):
     with pytest.raises(ValueError, match=r"risk 'a'.*cannot be integrated reliably"):
-        cvarlib.assess({"a": law, "b": [0, 1]}, **options)
+        cvarlib.assess({"a": law, "b": [0, 1]})
+
+
+@pytest.mark.parametrize("law", [stats.t(1.01), CutShort()(1.05, 1e20)])
+def test_bin_means_refuse_two_lost_tails(law):
+    with pytest.raises(ValueError, match="cannot be integrated reliably"):
+        cvarlib.Marginal.from_distribution(law, 4, "mean")
+
+
+def test_a_cdf_that_drops_to_zero_does_not_end_the_tail():
+    law = Saturating()(1.5, 1e300)
+    assert holds(table_of(law), two_powers(1.5)[1], 1e-5)
 
 
 def test_each_of_two_extrapolated_tails_is_charged():

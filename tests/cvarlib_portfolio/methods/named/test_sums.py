@@ -176,6 +176,14 @@ def test_a_trees_ends_lie_on_their_own_sides(rounded):
     assert proved[0] < least < attained[0] < attained[1] < most < proved[1]
 
 
+def test_a_trees_ends_add_the_charge_for_a_cut_off_tail():
+    cells, coin = Risk(*np.array([[0.0, 1], [0, 9], [0, np.inf], [0.5, 0.5]])), discrete([0, 1])
+    setting = Setting((cells, coin), Assumption(2), (Join(0, 1, GUMBEL, GUMBEL),))
+    truth = enumerated(GUMBEL, (discrete([0, 9]), coin), 0.1)
+    assert Extremes(10).proves(setting, 0.1, "upper") >= truth
+    assert Extremes(10).attains(setting, 0.1, "lower").value >= truth
+
+
 def test_a_ceiling_that_is_not_positive_is_raised_to_one_that_is():
     assert [positive_above(x) for x in (GUMBEL, NEGATIVE, STUDENT)] == [
         GUMBEL,
