@@ -1,14 +1,23 @@
-"""Read a user's losses, and compare assumptions about their dependence."""
+"""Read a user's losses, and tabulate and draw the brackets that `assess` proves."""
 
-from typing import Any
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 import cvarlib
-from compendium.exhibits.outputs import COLUMN_INCHES
+from compendium.exhibits.outputs import COLUMN_INCHES, panels
 from compendium.files import ROOT
+from cvarlib.core.grid import Array
+from cvarlib.core.text import number, percent
+from cvarlib_portfolio.results.assessment import Assessment
+
+# Further digits depend on where a search stopped, and so on the processor.
+DIGITS = 3
+
+Results = Mapping[str, Assessment]
 
 
 def read(path: str | None, columns: str | None, returns: bool | str) -> pd.DataFrame:
@@ -24,32 +33,58 @@ def read(path: str | None, columns: str | None, returns: bool | str) -> pd.DataF
     return cvarlib.read_losses(ROOT / path, columns, returns=answer == "true")
 
 
-def ranges(
-    risks: Any, alpha: float, assumptions: dict[str, dict[str, Any]], **effort: Any
-) -> pd.DataFrame:
-    """Return the proved range under each named set of options of `assess`.
-
-    The ends are rounded outwards, to the third digit of the largest.
-    """
+def ranges(results: Results) -> pd.DataFrame:
+    """Return the proved range under each named assumption, as text that is rounded outwards."""
     rows = {}
-    for name, options in assumptions.items():
-        level = cvarlib.assess(risks, alpha, **options, **effort).levels[0]
-        rows[name] = level.lower.bracket[0], level.upper.bracket[1]
-    low, high = ends = np.transpose(list(rows.values()))
-    scale = 10 ** (2 - np.floor(np.log10(np.abs(ends).max() or 1)))
-    rounded = {"at least": np.floor(low * scale) / scale, "at most": np.ceil(high * scale) / scale}
-    return pd.DataFrame(rounded, pd.Index(rows, name="assumption"))
+    for name, result in results.items():
+        (level,) = result.levels
+        low, high = level.range
+        rows[name] = {
+            "at least": number(low, ROUND_FLOOR, DIGITS, separator=""),
+            "at most": number(high, ROUND_CEILING, DIGITS, separator=""),
+            "wider bracket": percent(max(level.lower.gap, level.upper.gap)),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("assumption")
 
 
-def draw(table: pd.DataFrame, alpha: float, observed: float | None = None) -> Figure:
-    figure = Figure(figsize=(1.8 * COLUMN_INCHES, 2.3))
+def print_warnings(results: Results) -> None:
+    """Print each warning once, with the assumptions that drew it unless all did."""
+    for warning in dict.fromkeys(text for each in results.values() for text in each.warnings):
+        names = [name for name, result in results.items() if warning in result.warnings]
+        where = "" if len(names) == len(results) else f" ({'; '.join(names)})"
+        print(f"warning{where}: {warning}")
+
+
+def draw(results: Results, observed: float | None = None) -> Figure:
+    """Draw each proved range. Its pale ends are the brackets of the two bounds."""
+    figure = Figure(figsize=(1.8 * COLUMN_INCHES, 1 + 0.33 * len(results)))
     axes = figure.subplots()
     axes.use_sticky_edges = False
-    low, high = table.to_numpy().T
-    axes.barh(table.index, high - low, left=low, height=0.55)
+    levels = [result.levels[0] for result in results.values()]
+    ends = np.array([[*level.lower.bracket, *level.upper.bracket] for level in levels])
+    low, inner_low, inner_high, high = ends.T
+    names, style = list(results), {"height": 0.55, "color": "C0"}
+    axes.barh(names, high - low, left=low, alpha=0.35, **style)
+    axes.barh(names, np.maximum(inner_high - inner_low, 0), left=inner_low, **style)
     if observed is not None:
         axes.axvline(observed, color="C1", linestyle="--")
         axes.text(observed, 1.02, "observed", ha="center", transform=axes.get_xaxis_transform())
-    axes.set(xlabel=rf"CVaR of the total at $\alpha$ = {alpha} (units of loss)")
+    axes.set(xlabel=rf"CVaR of the total at $\alpha$ = {levels[0].alpha} (units of loss)")
     axes.invert_yaxis()
+    return figure
+
+
+def draw_closing(brackets: Mapping[float, Array]) -> Figure:
+    """Draw the hurricane's true lower bracket, in USD million, for each width asked for."""
+    figure, (axes,) = panels(height=2.9)
+    widths = sorted(brackets)
+    proved, attained = np.round([brackets[width] for width in widths], 2).T
+    axes.fill_between(widths, proved, attained, color="#dddddd")
+    axes.plot(widths, attained, "v-", color="C1", label="attained by a law")
+    axes.plot(widths, proved, "^-", color="C0", label="proved for every law")
+    axes.set(xscale="log", xlabel="width asked for", ylabel="lower bound on CVaR (USD million)")
+    axes.set_xticks(widths, [f"{100 * width:g}%" for width in widths])
+    axes.minorticks_off()
+    axes.invert_xaxis()
+    axes.legend(loc="lower right")
     return figure
