@@ -13,6 +13,8 @@ from cvarlib.core.grid import Array
 FAR_TAIL = 1e-10
 # The most points at which a discrete law is listed: a fraction of a second of SciPy's time.
 MAX_ATOMS = 2**20
+# A discrete law is listed as far as tails of this mass, which is the round-off in a cdf near 1.
+UNLISTED = 1e-15
 # An integral is refused if its error may pass this share of the law's mean absolute deviation.
 TOLERANCE = 1e-4
 
@@ -33,12 +35,16 @@ class Distribution(NamedTuple):
 
     @classmethod
     def of(cls, given: Any) -> "Distribution":
+        if isinstance(given, type) or getattr(given, "numargs", 0):
+            raise ValueError(
+                "expected a frozen SciPy distribution; got a family with no parameters"
+            )
         if hasattr(given, "ppf"):
             sf = getattr(given, "sf", lambda x: 1 - given.cdf(x))
             isf = getattr(given, "isf", lambda q: given.ppf(1 - q))
             return cls(getattr(given, "cdf", sf), sf, given.ppf, isf, given, hasattr(given, "pmf"))
         if not hasattr(given, "icdf"):
-            raise ValueError(f"expected a frozen SciPy distribution; got {given!r}")
+            raise ValueError(f"expected a frozen SciPy distribution; got {given!r:.60}")
         is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)
         return cls(given.cdf, given.ccdf, given.icdf, given.iccdf, given, is_discrete)
 
@@ -89,27 +95,29 @@ def list_atoms(law: Distribution) -> tuple[Array, Array, float]:
         shift = float([*source.args[family.numargs :], source.kwds.get("loc", 0)][0])
         source = family(*source.args[: family.numargs], **shapes)
     law, (first, last) = Distribution.of(source), source.support()
-    first, reach = first if last - first < 1000 else max(first, law.ppf(1e-15)), 1024
-    while first + reach < last and reach < MAX_ATOMS and law.sf(first + reach) > 1e-15:
+    reach = 1024  # a support that is shorter than this is listed whole
+    first = first if last - first < reach else max(first, law.ppf(UNLISTED))
+    while first + reach < last and reach < MAX_ATOMS and law.sf(first + reach) > UNLISTED:
         reach *= 4
     points = np.arange(first, min(first + reach, last) + 1, dtype=float)
     weights = source.pmf(points)
     values, weights = points[weights > 1e-300] + shift, weights[weights > 1e-300]
-    if (beyond := float(law.sf(points[-1]))) <= 1e-15:
+    if (beyond := float(law.sf(points[-1]))) <= UNLISTED:
         return values, weights / weights.sum(), 0.0
-    if beyond > 1e-6:
+    if beyond > 1e-6:  # one atom must not stand for much of the tail at a usual alpha
         raise ValueError(f"a discrete law must keep within {MAX_ATOMS:,} points of its start")
-    # Only the mean can say how heavy the rest is.
+    # The mean of the unlisted tail follows from that of the whole law.
     rest = max((mean - values @ weights) / beyond, values[-1])
     return np.r_[values, rest], np.r_[weights, beyond], beyond
 
 
-def walk_out(
+def tail_points(
     tail: Function, median: float, step: float, end: float, far: float = FAR_TAIL
 ) -> Array:
     """Return points from the median out to the `end` of the support, or to a tail of mass `far`.
 
-    `tail` gives the mass beyond a point, since quantile functions can be wild out there.
+    Their distances grow geometrically. `tail` gives the mass beyond a point: SciPy's quantile
+    functions can be far off in a tail.
     """
     points, least = median + step * 2 ** np.arange(-3, 600, 0.5), 0.5
     points = points[(points - end) * step < 0]
@@ -124,29 +132,35 @@ def walk_out(
 
 
 def tail_excess(law: Distribution, edge: float, step: float) -> tuple[float, float]:
-    """Return E |X - edge| over the tail beyond `edge`, and how much of that may be wrong.
+    """Return E |X - edge| over the tail beyond `edge`, on the side of `step`, and its error.
 
-    The tail is on the side of `step`. Its density is integrated over distances that grow by the
-    factor e. If it gives out before the parts have died away, they are continued as a geometric
-    series. That is exact for a power law, but all of it counts as doubtful.
+    The density is integrated over distances that grow by the factor e. If it underflows before
+    the parts have converged, they are extrapolated as a geometric series. That is exact for a
+    power law, but all of it counts as error.
     """
-    unit, parts = 1e-6 * (abs(edge) + abs(step)), np.zeros(0)
-    for start in range(0, 700, 10):
+    unit, parts, sign = 1e-6 * (abs(edge) + abs(step)), np.zeros(0), np.sign(step)
+    for start in range(0, 700, 10):  # exp(700) is near the greatest float
         distances = unit * np.exp(start + np.arange(10)[:, None] + (GAUSS_NODES + 1) / 2)
-        density = np.nan_to_num(law.source.pdf(edge + np.sign(step) * distances), posinf=0)
+        density = np.nan_to_num(law.source.pdf(edge + sign * distances), posinf=0)
         parts = np.r_[parts, np.nan_to_num(distances * (distances * density)) @ GAUSS_WEIGHTS / 2]
         # Near the least float, 1e-308, a density loses its digits.
-        is_sound = density.min(axis=1) > 1e-290
-        if not is_sound.all() or parts[-1] <= 1e-15 * parts.sum():
+        is_accurate = density.min(axis=1) > 1e-290
+        if not is_accurate.all() or parts[-1] <= 1e-15 * parts.sum():
             break
-    sound, total = parts[: start + np.argmin(np.r_[is_sound, False])], float(parts.sum())
-    if len(sound) < 2 or total < 1e-30 * unit:  # there is next to nothing beyond the edge
-        return total, 0.0
-    if (ratio := sound[-1] / sound[-2]) < 1:
-        rest = float(sound[-1] * ratio / (1 - ratio))
-        return max(float(sound.sum()) + rest, total), rest
+    accurate = parts[: start + np.argmin(np.r_[is_accurate, False])]
+    total, rest, negligible = float(parts.sum()), 0.0, 1e-30 * unit
+    if len(accurate) > 1 and total > negligible:
+        ratio = accurate[-1] / accurate[-2]
+        rest = float(accurate[-1] * ratio / (1 - ratio)) if ratio < 1 else np.inf
+    # By Markov's inequality, distance * (the mass beyond it) is at most the parts beyond it. If it
+    # is well above them, the cdf shows mass that the quadrature has missed, such as a far spike.
+    distances = unit * np.exp(np.arange(len(parts)))
+    tail = law.sf if step > 0 else law.cdf
+    mass, masses = tail(edge), tail(edge + sign * distances)
+    found = np.cumsum(parts[::-1])[::-1] + rest + negligible
+    if rest < np.inf and not ((distances * masses > 2 * found) & (masses <= mass)).any():
+        return max(float(accurate.sum()) + rest, total), rest
     end = law.source.support()[int(step > 0)]
-    mass = (law.sf if step > 0 else law.cdf)(edge)
     return total, float(abs(end - edge) * mass if np.isfinite(end) else np.inf)
 
 
@@ -162,34 +176,36 @@ def continuous_bin_means(law: Distribution, edges: Array) -> Array:
         above = tanhsinh(law.isf, high[1:], high[:-1], maxlevel=5)
         means = (below.integral + above.integral) / weights
         error = abs(weights @ means - mean) + np.nansum(below.error + above.error)
-        # What is lost of two heavy tails would cancel in the mean.
+        # The quadrature stops short of the last 1e-100 or so of each tail. The mean tests one such
+        # loss, but two would cancel in it, so the lesser counts as error.
         error += 1e-100 * np.fmin(abs(law.ppf(1e-100)), abs(law.isf(1e-100)))
         if error <= 1e-9 * (abs(mean) + law.isf(0.25) - law.ppf(0.25)):
             return means
     with quietly():
-        (lower, lost_below), (upper, lost_above) = _outer(law, low, -1), _outer(law, high, 1)
+        lower, error_below = _tail_integrals(law, low, -1)
+        upper, error_above = _tail_integrals(law, high, 1)
         integrals = np.diff(lower) - np.diff(upper)
-    check_integral(integrals.sum(), mean, 2 * min(lost_below, lost_above), upper[0] - lower[-1])
+    check_integral(integrals.sum(), mean, 2 * min(error_below, error_above), upper[0] - lower[-1])
     return integrals / weights
 
 
-def _outer(law: Distribution, masses: Array, sign: int) -> tuple[Array, float]:
+def _tail_integrals(law: Distribution, masses: Array, sign: int) -> tuple[Array, float]:
     """Return the integral of the quantile function over the outermost `masses` of one side.
 
     At the quantile x it is mass * x + sign * (the integral of the tail's mass beyond x), which an
-    error in x changes only to second order. Also return what is doubtful of the far tail.
+    error in x changes only to second order. Also return the error of the far tail.
     """
     tail, quantile = (law.sf, law.isf) if sign > 0 else (law.cdf, law.ppf)
     (median, spread), end = law.median_and_spread(), law.source.support()[sign > 0]
     # All points are multiplied by `sign`, so that they increase outwards.
-    knots = sign * np.r_[median, walk_out(tail, median, sign * spread, end)]
+    coarse = sign * np.r_[median, tail_points(tail, median, sign * spread, end)]
     distinct, place = np.unique(masses, return_inverse=True)
-    at = np.r_[knots[-1], np.clip(sign * quantile(distinct[1:]), knots[0], knots[-1])][place]
-    # With 64 steps between knots, a kink in the cdf costs about 1e-8 of the spread.
-    points = np.union1d(np.linspace(knots[:-1], knots[1:], 65), at)
+    at = np.r_[coarse[-1], np.clip(sign * quantile(distinct[1:]), coarse[0], coarse[-1])][place]
+    # With 64 steps between coarse points, a kink in the cdf costs about 1e-8 of the spread.
+    points = np.union1d(np.linspace(coarse[:-1], coarse[1:], 65), at)
     widths = np.diff(points)
     nodes = points[:-1, None] + widths[:, None] * (GAUSS_NODES + 1) / 2
     pieces = widths * (tail(sign * nodes) @ GAUSS_WEIGHTS) / 2
-    far, lost = tail_excess(law, sign * knots[-1], sign * spread)
+    far, error = tail_excess(law, sign * coarse[-1], sign * spread)
     beyond = np.cumsum(np.r_[far, pieces[::-1]])[::-1][np.searchsorted(points, at)]
-    return sign * np.where(masses > 0, masses * at + beyond, 0), lost
+    return sign * np.where(masses > 0, masses * at + beyond, 0), error

@@ -1,4 +1,4 @@
-"""A risk as the gridless proofs know it: thousands of narrow cells, each with its mass and mean."""
+"""A risk as the proofs take it: thousands of narrow cells, each with its mass and its mean."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -125,7 +125,7 @@ class Risk:
         distance = np.abs(self.mean - self.quantile(0.5))
         relative = np.diff(self.mean) / (distance[1:] + self.weights @ distance)
         masses = np.where(is_cut, 0, self.weights[:-1] + self.weights[1:])
-        need = resolution(masses, np.minimum(below[:-1], above[1:]), relative)
+        need = cell_shares(masses, np.minimum(below[:-1], above[1:]), relative)
         spare = cells - is_cut.sum() - 1
         # Two neighbours can be parted only once, so what they need beyond that goes to the others.
         for _ in range(4):
@@ -178,7 +178,7 @@ class Risk:
         return self.low[first], means, self.high[last]
 
 
-def resolution(masses: Array, tails: Array, relative_widths: Array) -> Array:
+def cell_shares(masses: Array, tails: Array, relative_widths: Array) -> Array:
     """Return the share of a table's cells that each interval should get.
 
     Cutting an interval into n cells leaves an error like mass * width / n, and the least sum of

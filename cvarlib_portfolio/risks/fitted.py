@@ -1,7 +1,6 @@
 """Tabulate a SciPy distribution. A failed or implausible integral is an error, never a number."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import rv_continuous
@@ -14,10 +13,10 @@ from cvarlib.core.distribution import (
     list_atoms,
     quietly,
     tail_excess,
-    walk_out,
+    tail_points,
 )
 from cvarlib.core.grid import Array
-from cvarlib_portfolio.risks.cells import Risk, resolution
+from cvarlib_portfolio.risks.cells import Risk, cell_shares
 
 # A cell costs five values of the cdf. For these families SciPy finds each value by a quadrature or
 # a long sum of its own, 60 to 6,000 times slower than by a formula. These cells take some seconds.
@@ -51,10 +50,10 @@ def tabulate(
         mean = law.finite_mean() if stop == np.inf else np.nan
         risk, (below, above) = _cells(law, _affordable(law, cells), start, stop, is_severity)
     if (start, stop) == (-np.inf, np.inf):
-        # The stated mean tests one doubtful tail, but not two, whose errors could cancel. So the
-        # less doubtful is charged in full: once for itself, and once for what it may hide.
+        # The stated mean tests the error of one tail, but not of two, which could cancel. So the
+        # lesser is charged twice: for itself, and for what it may cancel of the other.
         return _checked(replace(risk, error=risk.error + 2 * min(below, above)), mean)
-    # A layer has no stated mean, but one with no limit has the whole law's tail.
+    # A layer has no stated mean. With no limit its tail is the whole law's, whose mean tests it.
     allowed = TOLERANCE * _deviation(risk)
     if stop == np.inf and above > allowed / 100:
         above = min(above, tabulate(law, cells).error)
@@ -92,7 +91,8 @@ def _atoms(law: Distribution, cells: int) -> Risk:
     return Risk(low, values, high, weights / weights.sum()).merged(cells)
 
 
-class _Tails(NamedTuple):
+@dataclass
+class _Tails:
     """P(X <= x) up to the median and -P(X > x) above it, so that both tails keep their digits."""
 
     law: Distribution
@@ -110,11 +110,11 @@ class _Tails(NamedTuple):
 def _cells(
     law: Distribution, count: int, start: float, stop: float, is_severity: bool
 ) -> tuple[Risk, tuple[float, float]]:
-    """Return the table, and what is doubtful of the mean in its lower and its upper tail."""
+    """Return the table, and the errors that its lower and its upper tail may add to its mean."""
     tails, support = _Tails(law, *law.median_and_spread()), law.source.support()
-    below = walk_out(tails, tails.median, -tails.spread, support[0])
+    below = tail_points(tails, tails.median, -tails.spread, support[0])
     far = FAR_TAIL if stop == np.inf else FAR_LIMIT
-    above = walk_out(tails, tails.median, tails.spread, support[1], far)
+    above = tail_points(tails, tails.median, tails.spread, support[1], far)
     edges = np.unique(np.clip(np.r_[below, tails.median, above], start, stop))
     # Each round of splitting shows the next where the mass lies.
     for share in (256, 16, 1):
@@ -125,14 +125,14 @@ def _cells(
     ends = [start if edges[0] == start else support[0], stop if edges[-1] == stop else support[1]]
     mass_below = at_edges[0] + (edges[0] > tails.median)
     mass_above = (edges[-1] <= tails.median) - at_edges[-1]
-    first, lost_below = _end_cell(law, edges[0], mass_below, -tails.spread, ends[0])
-    last, lost_above = _end_cell(law, edges[-1], mass_above, tails.spread, ends[1])
+    first, error_below = _end_cell(law, edges[0], mass_below, -tails.spread, ends[0])
+    last, error_above = _end_cell(law, edges[-1], mass_above, tails.spread, ends[1])
     weights, means = np.r_[mass_below, weights, mass_above], np.r_[first, means, last]
     if not (np.isfinite(means).all() and abs(weights.sum() - 1) < 1e-7):
         raise ValueError("this distribution cannot be integrated reliably: its cdf is not one")
     bounds, kept = np.r_[ends[0], edges, ends[1]], weights > 0
     cells = bounds[:-1][kept], means[kept], bounds[1:][kept], weights[kept] / weights.sum()
-    return Risk(*cells, error), (lost_below, lost_above)
+    return Risk(*cells, error), (error_below, error_above)
 
 
 def _split(tails: _Tails, edges: Array, count: int, is_severity: bool) -> Array:
@@ -140,7 +140,7 @@ def _split(tails: _Tails, edges: Array, count: int, is_severity: bool) -> Array:
     levels = np.maximum.accumulate(np.clip(tails(edges) + (edges > tails.median), 0, 1))
     widths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
     relative = widths / (abs(middles - tails.median) + tails.spread)
-    need = resolution(np.diff(levels), np.minimum(levels[1:], 1 - levels[:-1]), relative)
+    need = cell_shares(np.diff(levels), np.minimum(levels[1:], 1 - levels[:-1]), relative)
     if is_severity:
         need = need / 2 + relative / relative.sum() / 2
     parts = np.maximum(np.round(count * need), 1).astype(int)
@@ -165,8 +165,8 @@ def _integrate(tails: _Tails, edges: Array, at_edges: Array) -> tuple[Array, Arr
 def _end_cell(
     law: Distribution, edge: float, mass: float, step: float, end: float
 ) -> tuple[float, float]:
-    """Return the mean of the tail from the last `edge` to its `end`, and what is doubtful of it."""
+    """Return the mean of the tail from the last `edge` to its `end`, and its error times `mass`."""
     if edge == end or mass <= 0:
         return edge, 0.0
-    excess, lost = tail_excess(law, edge, step)
-    return edge + np.sign(step) * min(excess / mass, abs(end - edge)), lost
+    (excess, error), width = tail_excess(law, edge, step), abs(end - edge)
+    return edge + np.sign(step) * min(excess / mass, width), min(error, mass * width)

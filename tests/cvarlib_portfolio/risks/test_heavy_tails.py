@@ -127,6 +127,24 @@ def test_bin_means_refuse_two_lost_tails(law):
         cvarlib.Marginal.from_distribution(law, 4, "mean")
 
 
+def with_spikes(body, *places):
+    """Add a narrow component of mass 1e-11 at each place, where no node of a quadrature falls."""
+    spikes = [stats.Normal(mu=place, sigma=1) for place in places]
+    return stats.Mixture([body, *spikes], weights=[1 - 1e-11 * len(places), *[1e-11] * len(places)])
+
+
+@pytest.mark.parametrize("body", [stats.Normal(), stats.Uniform(a=-1, b=1)])
+def test_far_mass_that_the_density_misses_on_both_sides_is_refused(body):
+    """The upper spike adds 200 to the CVaR, and the lower one cancels it in the mean."""
+    law = with_spikes(body, -1e12, 1e12)
+    with pytest.raises(ValueError, match="cannot be integrated reliably"):
+        table_of(law, 256)
+    with pytest.raises(ValueError, match="cannot be integrated reliably"):
+        cvarlib.Marginal.from_distribution(law, 4, "mean")
+    with pytest.raises(ValueError, match="cannot be integrated reliably"):
+        table_of(layer(law, deductible=0), 256)
+
+
 def test_a_cdf_that_drops_to_zero_does_not_end_the_tail():
     law = Saturating()(1.5, 1e300)
     assert holds(table_of(law), two_powers(1.5)[1], 1e-5)
