@@ -107,7 +107,7 @@ def _bound(
     started = clock.now()
     deadline = started + (inf if time_limit is None else time_limit)
     run = _method(method, side)
-    solver_name, engines = _solver(solver or "auto", problem, is_papers=method != "auto")
+    solver_name, engines = _solver(solver or "auto", problem, is_paper_method=method != "auto")
 
     def attempt(problem: Problem) -> Bound:
         with working_on(side, progress) as show:
@@ -147,15 +147,15 @@ def _method(method: str | Method, side: Side) -> Method:
     return named[method]
 
 
-def _solver(solver: str | Solver, problem: Problem, *, is_papers: bool) -> tuple[str, Solver]:
+def _solver(solver: str | Solver, problem: Problem, *, is_paper_method: bool) -> tuple[str, Solver]:
     from cvarlib.lp.automatic import ENGINES, default_solver
 
     if callable(solver):
         return str(solver), solver
     check_choice(solver, "solver", SOLVERS)
     if solver == "auto":
-        solver = "highs" if is_papers else default_solver(problem.shape)
-    if solver == "interior" or (solver == "highs" and not is_papers):
+        solver = "highs" if is_paper_method else default_solver(problem.shape)
+    if solver == "interior" or (solver == "highs" and not is_paper_method):
         return solver, ENGINES[solver]
     from cvarlib.paper.routes import Route
 

@@ -17,8 +17,8 @@ from scipy.special import ndtr, ndtri, stdtrit
 from cvarlib.copulas.family import Axes, Family
 from cvarlib.copulas.parameters import MAX_TAU, parameter
 from cvarlib.core.checks import finite_array
+from cvarlib.core.clock import check_time
 from cvarlib.core.grid import Array
-from cvarlib.core.limits import check_time
 
 # Under a matrix, each further risk nests one more integral in the joint cdf.
 MAX_MATRIX_RISKS = 5
@@ -154,7 +154,7 @@ def _one_factor(rho: float, scores: Axes) -> Array:
 
 
 def _plackett(correlation: Array, scores: Axes) -> Array:
-    """Start with the first risk independent of the rest, and turn up its correlations.
+    """Start with the first risk independent of the rest, and integrate over its correlations.
 
     The cdf's derivative in one correlation is that pair's density times the conditional cdf of
     the other risks (Plackett's identity).

@@ -1,1 +1,1 @@
-"""The problem, its results and their checker. Nothing here imports a solver."""
+"""The problem: its marginals, its grid and its constraints. Nothing here imports a solver."""

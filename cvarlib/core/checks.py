@@ -10,8 +10,10 @@ from cvarlib.core.grid import Array
 
 # The most by which a probability typed to six decimals, or held in float32, can be off.
 ROUNDING = 1e-6
-# A weight this little below 0 is what a Fourier transform or a difference leaves of 0.
+# A weight may be this far below 0: a Fourier transform or a difference leaves such round-off.
 ROUND_OFF = 1e-13
+# Products of two losses must not overflow.
+LARGEST_LOSS = 1e150
 
 
 def check_alpha(alpha: float) -> float:
@@ -40,6 +42,11 @@ def check_time_limit(seconds: float | None) -> float | None:
 def check_choice(choice: object, name: str, options: tuple[str, ...]) -> None:
     if choice not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {choice!r}")
+
+
+def check_loss_size(losses: Array) -> None:
+    if (largest := np.abs(losses).max()) > LARGEST_LOSS:
+        raise ValueError(f"losses must be at most 1e150 in size; got {largest:g}")
 
 
 def finite_array(numbers: ArrayLike, name: str) -> Array:

@@ -17,7 +17,7 @@ from cvarlib.core.grid import EPSILON, Array, Indices
 # What a solver may leave of a law's infeasibility. `Repair` takes off the rest.
 FEASIBILITY = 1e-9
 
-# A row this narrow is an equality that rounding has split.
+# A floor and a ceiling this close are an equality: a copula's formula may round by as much.
 PINNED = 16 * EPSILON
 
 # Bounds that no probability can touch.
@@ -132,17 +132,23 @@ class Constraints:
         errors = (grid.margin(pmf, axis) - weights for axis, weights in enumerate(self.weights))
         return float(sum(np.abs(error).sum() for error in errors))
 
+    def implied_bounds(self) -> tuple[Array, Array]:
+        """Return Frechet's bounds on every row, which the marginals imply, shaped like `floor`."""
+        families = [frechet_bounds(self.weights)]
+        if self.has_survival:  # which is the cdf of the mirrored risks
+            least, most = frechet_bounds([weights[::-1] for weights in self.weights])
+            families.append((np.flip(least), np.flip(most)))
+        least, most = (np.stack(side) for side in zip(*families, strict=True))
+        return least, most
+
     def without_implied_rows(self) -> "Constraints":
         """Return the same feasible set, less the inequalities that the marginals imply.
 
-        A law that makes the total nearly constant meets thousands of them.
+        Thousands of them would be tight at a law that makes the total nearly constant.
         """
-        floor, ceiling = self.floor.copy(), self.ceiling.copy()
-        for family, order in enumerate((1, -1)[: len(floor)]):
-            least, most = frechet_bounds([weights[::order] for weights in self.weights])
-            is_free, turn = ~self.pinned[family], (slice(None, None, order),) * least.ndim
-            floor[family][is_free & (floor[family] <= least[turn])] = NO_FLOOR
-            ceiling[family][is_free & (ceiling[family] >= most[turn])] = NO_CEILING
+        (least, most), is_inequality = self.implied_bounds(), ~self.pinned
+        floor = np.where(is_inequality & (self.floor <= least), NO_FLOOR, self.floor)
+        ceiling = np.where(is_inequality & (self.ceiling >= most), NO_CEILING, self.ceiling)
         return Constraints(self.weights, floor, ceiling)
 
     def split_tail(self, alpha: float) -> "Constraints":

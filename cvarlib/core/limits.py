@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from cvarlib.core import grid
 from cvarlib.core.checks import ROUNDING, finite_array
-from cvarlib.core.clock import check_time, until  # noqa: F401
+from cvarlib.core.clock import check_time
 from cvarlib.core.grid import Array
 
 # From points of the unit cube, shape (points, n), to shape (points,).
@@ -23,7 +23,7 @@ Limit = CopulaFunction | ArrayLike | None
 # A copula is called on batches that double in size, so that a slow one soon meets `check_time`.
 # The sizes are fixed, since a function's rounding or random numbers may depend on them.
 FIRST_BATCH, LARGEST_BATCH = 256, 16_384
-# A function that is this far beyond what any copula can be is wrong, not noisy.
+# A function that misses Frechet's bounds by more than this is wrong, not noisy.
 MOST_NOISE = 1e-3
 
 

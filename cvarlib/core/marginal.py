@@ -11,6 +11,7 @@ from cvarlib.core.checks import aligned, finite_vector, probabilities
 from cvarlib.core.distribution import Distribution, continuous_bin_means, list_atoms, quietly
 from cvarlib.core.grid import Array, Indices, levels
 
+# Far more than any grid can use, and still quick to integrate.
 MAX_BINS = 1_000_000
 
 

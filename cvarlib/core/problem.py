@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cvarlib.core import grid, machine
-from cvarlib.core.checks import ROUNDING, check_alpha, probabilities
+from cvarlib.core.checks import ROUNDING, check_alpha, check_loss_size, probabilities
 from cvarlib.core.grid import Array, Indices
 from cvarlib.core.limits import BandEdge, BoundSide, CopulaFunction, Limit, on_grid, picklable
 from cvarlib.core.marginal import Marginal
@@ -149,9 +149,6 @@ def candidate_laws(problem: Problem, *, ceiling_first: bool = False) -> Iterator
     yield grid.difference(constraints.floor[0] + constraints.ceiling[0]) / 2
 
 
-plain_laws = candidate_laws
-
-
 def allow_for_rounding(problem: Problem) -> Problem | None:
     """Return the problem with its array bounds widened by their possible rounding, if any."""
     if not any(map(is_array, problem._limits.values())):
@@ -181,9 +178,8 @@ def _check_marginals(marginals: Iterable[Marginal]) -> tuple[Marginal, ...]:
     for index, risk in enumerate(risks):
         if not isinstance(risk, Marginal):
             raise ValueError(
-                f"risk {index} is a {type(risk).__name__}; wrap its losses in cvarlib.Marginal"
+                f"risk {index} is a {type(risk).__name__}; make it with cvarlib.Marginal(values, "
+                "weights), Marginal.from_sample(losses) or Marginal.from_distribution(distribution)"
             )
-    # Products of two losses must not overflow.
-    if (largest := max(np.abs(risk.values).max() for risk in risks)) > 1e150:
-        raise ValueError(f"losses must be at most 1e150 in size; got {largest:g}")
+        check_loss_size(risk.values)
     return risks

@@ -16,14 +16,15 @@ NEARLY = 1e-8
 # is dense, and is kept to 160 MB.
 PROJECTIONS = 12
 MAX_ENTRIES = 20_000_000
-# An anchor's share in a mixture that changes no digit that matters.
+# So small a share of the interior law in a mixture moves the CVaR by far less than any rtol.
 NEGLIGIBLE = 1e-9
 
 
 class Repair:
-    """`candidates` are arrays on the grid. The mean of the feasible ones is the *anchor*.
+    """`candidates` are arrays on the grid. The mean of the feasible ones is the *interior law*.
 
-    A law that violates a bound is mixed with the anchor, or projected on the violated rows.
+    It has slack in every row where one of them has. A law that violates a bound is mixed with it,
+    or projected on the violated rows.
     """
 
     def __init__(self, constraints: Constraints, candidates: Iterable[Array] = ()) -> None:
@@ -39,13 +40,13 @@ class Repair:
         if constraints.admits(pmf):
             return pmf
         excess = constraints.excess(pmf)
-        share = self._anchors_share(excess)
+        share = self._interior_share(excess)
         is_worth_projecting = share > NEGLIGIBLE and excess.max() < NEARLY
         if is_worth_projecting and (projected := self._project(pmf)) is not None:
             return projected
-        if self._anchor is None:
+        if self._interior is None:
             return None
-        mixed = (1 - share) * pmf + share * self._anchor[0]
+        mixed = (1 - share) * pmf + share * self._interior[0]
         return mixed if constraints.admits(mixed) else None
 
     def _fit(self, nearly: Array) -> Array:
@@ -80,22 +81,25 @@ class Repair:
         return faces if any(len(others) < floor.ndim - 1 for others, _ in faces) else []
 
     @cached_property
-    def _anchor(self) -> tuple[Array, Array] | None:
-        """The mean of the feasible candidates, which has slack wherever one has, and its excess."""
+    def _interior(self) -> tuple[Array, Array] | None:
+        """The interior law and its `excess`, or None if no candidate is feasible."""
         laws = (self._fit(law) for law in self._candidates if law.min() > -NEARLY)
         if not (feasible := [law for law in laws if self._constraints.admits(law)]):
             return None
-        anchor = np.mean(feasible, axis=0)
-        return anchor, self._constraints.excess(anchor)
+        interior = np.mean(feasible, axis=0)
+        return interior, self._constraints.excess(interior)
 
-    def _anchors_share(self, excess: Array) -> float:
-        """Return the least share of the anchor in a mixture that meets every bound."""
-        if self._anchor is None:
+    def _interior_share(self, excess: Array) -> float:
+        """Return the least share of the interior law in a mixture that meets every bound."""
+        if self._interior is None:
             return 1.0
         # The rest of the resolution is for the rounding of the mixture.
         allowed = 0.75 * self._constraints.resolution
         violated = excess > allowed
-        over, under = excess[violated] - allowed, np.maximum(allowed - self._anchor[1][violated], 0)
+        over, under = (
+            excess[violated] - allowed,
+            np.maximum(allowed - self._interior[1][violated], 0),
+        )
         return float((over / (over + under)).max(initial=0))
 
     def _project(self, pmf: Array) -> Array | None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from math import isfinite
 
+# Enough to tell apart the ends of a bracket that has closed to the default rtol of 1e-6.
 DIGITS = 7
 
 

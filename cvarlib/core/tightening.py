@@ -18,10 +18,10 @@ from cvarlib.core.grid import EPSILON, Array
 from cvarlib.core.limits import BandEdge, BoundSide, Limit, noise_in, on_grid, rounding_of
 from cvarlib.core.marginal import Marginal
 
-# Noise in a copula below this is what double precision does to any formula.
+# Noise in a copula below this is the ordinary round-off of a formula, and draws no warning.
 FAINT_NOISE = 1e-12
-# An error that the numbers do not show is forgiven up to this share of the probability that the
-# row decides. Otherwise a contradiction within a small tail would pass for rounding.
+# Bounds that are not visibly rounded may cross by at most this share of the row's tail (see
+# docs/certificate.md). Otherwise a contradiction among rare losses would pass for rounding.
 SHARE_OF_TAIL = 1e-3
 
 
@@ -146,7 +146,7 @@ def _tighten(
     marginal_tail = np.where(least == 1, 1, np.minimum(most, 1 - least))
     refuse(floor, most, error(marginal_tail, lower))
     refuse(least, ceiling, error(marginal_tail, upper))
-    # What a row decides is how the mass between Frechet's bounds is shared out.
+    # The tail of a floor and a ceiling is their distance from the nearer of Frechet's bounds.
     joint_tail = np.maximum(np.minimum(ceiling - least, most - floor), 0)
     allowed = error(joint_tail, lower, upper)
     if widen:

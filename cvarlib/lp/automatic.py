@@ -17,8 +17,9 @@ from cvarlib.core.problem import Problem
 from cvarlib.lp.engine import Engine, Estimate, Solver
 from cvarlib.lp.highs import highs_engine
 
-# In non-zeros of the difference matrix: where HiGHS stops being the faster, and being of any use.
+# Sizes in non-zeros of the difference matrix. Up to this one HiGHS is the faster engine.
 HIGHS_WINS = 5_000
+# Beyond this one HiGHS is too slow to take over an LP that has stalled.
 HIGHS_COPES = 100_000
 
 
@@ -57,7 +58,7 @@ class BackedInteriorEngine:
     def _backed(
         self, estimates: Iterator[Estimate], cost: Array, tolerance: float
     ) -> Iterator[Estimate]:
-        """Pass on the estimates. If they stall, see to it that the last one is the one to use."""
+        """Pass on the estimates. After a stall, end on HiGHS's answer or on the best proof."""
         highest = last = None
         with suppress(SolverError):
             for last in estimates:

@@ -1,1 +1,1 @@
-"""Each kind of certificate with its check, and the results that carry them. No solver."""
+"""A grid's certificate, its check, and the result that carries it. Nothing imports a solver."""

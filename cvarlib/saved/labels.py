@@ -9,10 +9,10 @@ import numpy as np
 
 from cvarlib.copulas import archimedean, basic
 from cvarlib.core import grid
-from cvarlib.core.constraints import frechet_bounds
 from cvarlib.core.errors import InfeasibleError
 from cvarlib.core.limits import BandEdge, BoundSide, CopulaFunction
 from cvarlib.core.problem import Problem
+from cvarlib.core.tightening import FAINT_NOISE
 from cvarlib.saved.grids import have_same_limits
 
 NOTHING_ASSUMED = "none (marginals only)"
@@ -36,18 +36,13 @@ def describe_limits(problem: Problem) -> str:
     'joint cdf >= independence'
     """
     constraints, clauses = problem.constraints, []
-    for family, function in enumerate(("cdf", "survival function")[: len(constraints.floor)]):
-        # A survival function is the cdf of the mirrored risks.
-        weights = [each[:: -1 if family else 1] for each in constraints.weights]
-        least, most = frechet_bounds(weights)
-        independent = grid.outer(np.multiply, list(map(grid.levels, weights)))
-        for sign, limit, free in (
-            (1, constraints.floor[family], least),
-            (-1, constraints.ceiling[family], most),
-        ):
-            values = np.flip(limit) if family else limit
-            if (sign * (values - free)).max() > 1e-12:
-                is_independence = np.abs(values - independent).max() <= 1e-12
+    independent = constraints.masses(grid.outer(np.multiply, constraints.weights))
+    limits = constraints.floor, constraints.ceiling
+    sides = list(zip((1, -1), limits, constraints.implied_bounds(), strict=True))
+    for family, function in enumerate(("cdf", "survival function")[: len(independent)]):
+        for sign, limit, implied in sides:
+            if (sign * (limit[family] - implied[family])).max() > FAINT_NOISE:
+                is_independence = np.abs(limit[family] - independent[family]).max() <= FAINT_NOISE
                 name = "independence" if is_independence else "a table of values"
                 clauses.append(f"joint {function} {'>=' if sign == 1 else '<='} {name}")
     return "; ".join(clauses) or NOTHING_ASSUMED

@@ -29,7 +29,8 @@ def descend(
             near, var = estimate, incumbent.losses.tail(estimate.pmf, incumbent.alpha)[0]
             probe = Probe(t, 1 - estimate.pmf.sum(where=above) / (1 - incumbent.alpha))
             proposed = float(np.clip(t + _next_step(probe, var, probes), low, high)) - t
-            # A parabola with its minimum at the proposed step gains this much.
+            # A parabola with its minimum at the proposed step gains this much. The cap keeps the
+            # first, rough iterates from promising more than their own gap.
             gain = min(abs(probe.slope * proposed) / 2, (high - low) / 100)
             # Leave this LP as soon as a step in t should gain more than finishing it would.
             if remaining and gain > max(estimate.gap, incumbent.allowed / 3):
@@ -55,7 +56,7 @@ def _next_step(here: Probe, var: float, earlier: list[Probe]) -> float:
         share = float(np.clip(here.slope / (here.slope - other.slope), 0.1, 0.9))
         return share * (other.t - here.t)
     if not earlier:
-        # The law is fitted to t, which holds its VaR near t, so the minimum lies further on.
+        # The best law for t has its VaR close to t, so the stationary point lies beyond that VaR.
         return 4 * (var - here.t)
     last = earlier[-1]
     # At most three times the last step, in case the slope has hardly changed.

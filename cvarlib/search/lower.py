@@ -33,14 +33,14 @@ class LowerSearch:
         self._engine = solver(incumbent.problem.constraints, incumbent.deadline)
         self._totals = np.unique(incumbent.losses.sorted)
         self._independent = grid.outer(np.multiply, incumbent.problem.constraints.weights)
-        # Sweep from the side of the VaR that has less probability, where discounts cost less.
+        # Sweep from the side of the VaR that has less probability: discounts lower val less there.
         self._direction = -1 if incumbent.alpha >= 0.5 else 1
         self._near: Estimate | None = None
         self._weakest = inf
 
     @property
     def _target(self) -> float:
-        """The bound that an interval must reach. To exceed the weakest so far gains nothing."""
+        """The bound that an interval must reach: the whole proof is only as good as its weakest."""
         return min(self._incumbent.value - self._incumbent.allowed, self._weakest)
 
     def _suffices(self, proved: float) -> bool:
@@ -160,7 +160,8 @@ class LowerSearch:
             if gain > incumbent.allowed / 4:  # more than the LPs' tolerance explains
                 descend(incumbent, self._engine, var, found)
         if t != last_t:
-            # This law was chosen to exploit the discount, and so shows about twice the true loss.
+            # The optimum moves mass on to the discounted cells, so `saved` is about twice what the
+            # discount takes off val.
             rise = t + found.dual + found.gap / 2 + saved / 2 - incumbent.value
             control.fit(last_t, t, incumbent.t, rise, saved / 2)
 

@@ -76,8 +76,8 @@ def _lattices(frequency: Frequency, claims: Risk, any_loss: float, cells: int) -
         points = max(points, int(reach / unit) + 1)
     # A claim in an unbounded cell is costly to round, and need not be if no lattice passes it.
     cost = claims.weights[-1] * (claims.mean[-1] - claims.low[-1]) / claims.expectation
-    is_barred = claims.high[-1] == np.inf and cost > NEGLIGIBLE and claims.low[-1] > reach
-    furthest = claims.low[-1] * (1 - 4 * EPSILON) if is_barred else np.inf
+    stops_short = claims.high[-1] == np.inf and cost > NEGLIGIBLE and claims.low[-1] > reach
+    furthest = claims.low[-1] * (1 - 4 * EPSILON) if stops_short else np.inf
     lattices: list[Lattice] = []
     while True:
         step = _step(claims, unit, reach / points)
@@ -97,7 +97,7 @@ def _first_reach(frequency: Frequency, claims: Risk, any_loss: float) -> float:
     """
     reach, enough = frequency.mean * claims.expectation / any_loss, None
     while True:
-        reach *= 1.2
+        reach *= 1.2  # the lattice's step, and so its charge, is then at most a fifth too large
         trial = add_up(frequency, claims, reach / TRIAL_POINTS, TRIAL_POINTS)
         negligible = max(NEGLIGIBLE * any_loss, 2 * (trial.slack - trial.wrapped))
         if trial.wrapped <= negligible / 2:

@@ -91,7 +91,8 @@ def _rounded(claims: Risk, step: float, points: int) -> Array:
     """Share each cell's mass between the two points around its mean. The last takes the rest."""
     whole, part = _position(claims.mean, step, points)
     down = np.bincount(whole, claims.weights * (1 - part), points + 2)
-    return (down + np.bincount(whole + 1, claims.weights * part, points + 2))[:-1]
+    up = np.bincount(whole + 1, claims.weights * part, points + 2)
+    return np.add(down, up, dtype=float)[:-1]
 
 
 def _position(values: Array, step: float, points: int) -> tuple[Indices, Array]:
@@ -114,11 +115,12 @@ def rounding_cost(frequency: Frequency, claims: Risk, lattice: Lattice, masses: 
     """Bound E[max(D, 0); A] over events A of each of `masses`, and the same for -D.
 
     D is the sum of the claims' rounding errors, which are independent and have the mean 0. Small
-    errors are bounded together by Bennett's inequality, and large ones by their mean. Every line
-    between small and large is tried, and every exponent in a wide range.
+    errors are bounded together by Bennett's inequality, and large ones by their mean. Every
+    threshold between small and large is tried, and every exponent in a wide range.
     """
     sizes, variances, positive_parts = _errors_by_size(claims, lattice)
     of_large = frequency.mean * np.cumsum(positive_parts[::-1])[::-1]
+    # Any exponent gives a bound. These suit errors from a small part of a step to millions.
     rates = 2 ** np.arange(-24, 6, 0.25)[:, None]
     with np.errstate(all="ignore"):
         # (exp(x) - 1 - x) / x^2 increases, so raising a tiny x is safe, and it avoids cancellation.
@@ -146,11 +148,13 @@ def _errors_by_size(claims: Risk, lattice: Lattice) -> tuple[Array, Array, Array
     mean, weights = claims.mean[is_moved], claims.weights[is_moved]
     down, up = (mean - claims.low[is_moved]) / step, (claims.high[is_moved] - mean) / step
     part = _position(mean, step, len(lattice.survival))[1]
+    # Sizes a tenth apart loosen the bound by less than that. No lattice is longer than the last.
     sizes = 2 ** np.arange(-1, 24, 0.125)
     group = np.searchsorted(sizes, np.maximum(down, up) + np.maximum(part, 1 - part))
     variance = down * np.minimum(up, sizes[-1]) + part * (1 - part)
     positive_part = np.minimum(down, up) + part * (1 - part)
     variances, positive_parts = (
-        np.bincount(group, weights * moment, len(sizes) + 1) for moment in (variance, positive_part)
+        np.bincount(group, weights * moment, len(sizes) + 1).astype(float)
+        for moment in (variance, positive_part)
     )
     return sizes, variances[:-1], positive_parts

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from cvarlib.core.checks import finite_vector
+from cvarlib.core.checks import check_loss_size, finite_vector
 from cvarlib.core.distribution import Distribution
 from cvarlib.core.marginal import Marginal
 from cvarlib_portfolio.risks.aggregate import aggregate
@@ -19,8 +19,6 @@ from cvarlib_portfolio.risks.lattice import Frequency
 MOST_CELLS = 32_768
 # A severity has so many times as many, since a cell's width is charged for every claim.
 SEVERITY_FACTOR = 8
-# Squares of losses must not overflow.
-LARGEST_LOSS = 1e150
 # With more claims a year, the lattice's charge would near 1% of the CVaR.
 MOST_CLAIMS = 1e7
 # A discrete distribution on fewer points is listed at once, and then counts as a `Marginal`.
@@ -198,8 +196,7 @@ def _fine_table(law: Any, cells: int, *, is_severity: bool = False) -> Risk:
             table = table.clipped(law.start, law.stop, law.shift)
         case _:
             table = tabulate(Distribution.of(law), count, is_severity=is_severity)
-    if (largest := np.abs(table.mean).max()) > LARGEST_LOSS:
-        raise ValueError(f"losses must be at most 1e150 in size; got {largest:g}")
+    check_loss_size(table.mean)
     return table
 
 

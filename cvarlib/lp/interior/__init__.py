@@ -1,1 +1,1 @@
-"""An interior-point method that holds only the rows it needs."""
+"""An interior-point method whose Newton system has only a working set of the constraints."""

@@ -9,7 +9,8 @@ from cvarlib.lp.interior.data import ProblemData, effective_bounds
 from cvarlib.lp.interior.path import Iterate
 from cvarlib.lp.interior.working_set import WorkingSet, row_keys
 
-# Without this, narrow rows that cost nothing to satisfy later would block the first steps.
+# Every row is relaxed by this much more. Otherwise narrow rows, which are easy to satisfy later,
+# would block the first steps.
 LEAST_RELAXATION = 0.003
 # The least share of the central law in the first law, so that every cell has some mass.
 LEAST_CENTRAL = 0.02
@@ -56,7 +57,7 @@ def _first_law(data: ProblemData) -> Array:
 
 
 def _first_keys(data: ProblemData, near: Estimate | None) -> Indices:
-    """Start from the quarter of the rows that mattered most to a similar LP."""
+    """Start from the quarter of a similar LP's rows that have the largest multiplier * width."""
     if near is None:
         return data.equalities
     positions = np.argsort(data.callers_position, kind="stable")[near.rows]

@@ -5,7 +5,7 @@ from math import ceil, prod, sqrt
 import numpy as np
 
 from cvarlib.core import grid
-from cvarlib.core.constraints import FEASIBILITY, Constraints, frechet_bounds
+from cvarlib.core.constraints import FEASIBILITY, Constraints
 from cvarlib.core.grid import Array
 from cvarlib.lp.interior.working_set import EQUALITY, Lines, row_keys
 from cvarlib.lp.interior.workspace import Workspace
@@ -46,7 +46,7 @@ class ProblemData:
 
         cells = prod(constraints.shape)
         self.central_law = _central_law(self.constraints.weights)
-        # A cell that can hold next to nothing would need a huge reduced cost at full weight.
+        # On the central path s = mu * weight / x, so a light cell at full weight has a huge s.
         self.cell_weights = np.sqrt(np.minimum(cells * self.central_law.ravel() / LIGHT, 1))
         self.total_cell_weight = float(self.cell_weights.sum())
         # Up to about this many rows, a step spends more on the cells than on the rows.
@@ -83,11 +83,7 @@ class ProblemData:
 
 def effective_bounds(constraints: Constraints) -> tuple[Array, Array]:
     """Return the floor and the ceiling, with Frechet's bounds wherever those are tighter."""
-    limits = [frechet_bounds(constraints.weights)]
-    if constraints.has_survival:
-        least, most = frechet_bounds([weights[::-1] for weights in constraints.weights])
-        limits.append((np.flip(least), np.flip(most)))
-    least, most = (np.stack(side) for side in zip(*limits, strict=True))
+    least, most = constraints.implied_bounds()
     return np.maximum(constraints.floor, least), np.minimum(constraints.ceiling, most)
 
 

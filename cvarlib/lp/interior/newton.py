@@ -8,7 +8,7 @@ from cvarlib.lp.interior.normal import NormalMatrix
 from cvarlib.lp.interior.working_set import WorkingSet
 from cvarlib.lp.interior.workspace import Workspace
 
-# Each costs several passes over the grid. What these leave, the next step takes up.
+# Each costs several passes over the grid. Any residual that remains goes into the next step's.
 MAX_REFINEMENTS = 25
 
 
@@ -60,7 +60,7 @@ class Newton:
                 break
             correction = self.normal.solve(error)
             last_size, size = size, float(error @ correction)
-            if not size:  # the error is all in what the factorisation has lost
+            if not size:  # the preconditioner maps the residual to 0, so no step can reduce it
                 break
             search = correction + size / last_size * search
             prices = self._rows.transposed_times(search)

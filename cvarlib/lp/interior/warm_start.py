@@ -12,7 +12,7 @@ from cvarlib.core.grid import Array
 from cvarlib.lp.interior.data import ProblemData
 from cvarlib.lp.interior.path import Iterate
 
-# Each iterate takes 12 bytes a cell, so few are kept. With each gap this many times less than the
+# Each iterate takes 12 bytes per cell, so few are kept. With each gap this many times less than the
 # one before, they still span more than three orders of magnitude.
 MOST_ITERATES = 6
 SPACING = 5

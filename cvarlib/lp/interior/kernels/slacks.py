@@ -1,6 +1,7 @@
 """The ratio test on the inactive rows. `slack` has a row for the floors and one for the ceilings.
 
-A whole step moves the masses by `change`, and takes back the relaxation `left * relaxation`.
+A whole step moves the masses by `change`, and removes the share `left` of each row's `relaxation`,
+which is all that the earlier steps have left of it.
 """
 
 import numpy as np
@@ -28,7 +29,7 @@ def take_step(slack: Array, relaxation: Array, left: float, change: Array, step:
 def local_maxima(
     slack: Array, relaxation: Array, left: float, change: Array, least: float, shape: Indices
 ) -> tuple[Indices, Array]:
-    """Find the rows that a whole step costs a greater share of their slack than their neighbours.
+    """Find the rows that lose a greater share of their slack in a whole step than their neighbours.
 
     Return their flat positions in `slack` and those shares, where these are above `least`.
     """
