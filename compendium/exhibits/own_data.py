@@ -57,15 +57,17 @@ def print_warnings(results: Results) -> None:
 
 def draw(results: Results, observed: float | None = None) -> Figure:
     """Draw each proved range. Its pale ends are the brackets of the two bounds."""
-    figure = Figure(figsize=(1.8 * COLUMN_INCHES, 1 + 0.33 * len(results)))
+    figure = Figure(figsize=(1.8 * COLUMN_INCHES, 1.3 + 0.33 * len(results)))
     axes = figure.subplots()
     axes.use_sticky_edges = False
     levels = [result.levels[0] for result in results.values()]
     ends = np.array([[*level.lower.bracket, *level.upper.bracket] for level in levels])
     low, inner_low, inner_high, high = ends.T
     names, style = list(results), {"height": 0.55, "color": "C0"}
-    axes.barh(names, high - low, left=low, alpha=0.35, **style)
-    axes.barh(names, np.maximum(inner_high - inner_low, 0), left=inner_low, **style)
+    axes.barh(names, high - low, left=low, alpha=0.35, label="bracket of a bound", **style)
+    attained = np.maximum(inner_high - inner_low, 0)
+    axes.barh(names, attained, left=inner_low, label="attained by some law", **style)
+    figure.legend(loc="outside lower right", ncols=2)
     if observed is not None:
         axes.axvline(observed, color="C1", linestyle="--")
         axes.text(observed, 1.02, "observed", ha="center", transform=axes.get_xaxis_transform())
