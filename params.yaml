@@ -17,8 +17,8 @@ notebooks:
     returns: false
     alpha: 0.9
     width: 0.05
-  10_true_bounds: {widths: [0.03, 0.015, 0.008]}
-  11_many_lines: {lines: 12}
+  10_true_bounds: {widths: [0.03, 0.015, 0.008], seed: 0}
+  11_many_lines: {lines: 10, seed: 0}
 
 # The rest drives the long stages.
 

@@ -9,8 +9,9 @@ notebooks:
   06_counterexamples: {trials: 10, seed: 1}
   07_errata: {instances: 2, seed: 5}
   08_benchmark: {small_m: 6}
-  10_true_bounds: {widths: [0.03]}
-  11_many_lines: {lines: 4}
+  09_your_own_data: {path: examples/losses.csv, columns: "Building,Contents", alpha: 0.95, width: null}
+  10_true_bounds: {widths: [0.03], seed: 7}
+  11_many_lines: {lines: 8, seed: 7}
 hurricane: {m: 12, study_m: [4, 8]}
 true_hurricane: {rtol: 0.03}
 timings:

@@ -127,15 +127,18 @@ def compare(runs: pd.DataFrame, column: str, pairs: dict[str, tuple[Any, Any]]) 
 
 def conclusions(ratios: pd.DataFrame) -> str:
     """Say in words what a table from `compare` shows."""
-    meanings = {
-        "slower": "The first is slower, as the paper's text says",
-        "no clear difference": "Our times neither confirm nor contradict the paper's text",
-        "faster": "The first is faster, the opposite of what the paper's text says",
+    is_unclear = ratios.reading == READINGS[0]
+    is_below_one = ratios[OURS].map(lambda text: float(text.split()[0]) < 1)
+    findings = {
+        "The first is slower, as the paper's text says": ratios.reading == READINGS[1],
+        "Our times neither confirm nor contradict the paper's text": is_unclear,
+        "Of those, our mean ratio leans against the paper": is_unclear & is_below_one,
+        "The first is faster, the opposite of the paper's text": ratios.reading == READINGS[-1],
     }
     return "\n".join(
-        f"{meaning}: {'; '.join(names)}."
-        for reading, meaning in meanings.items()
-        if (names := list(ratios.index[ratios.reading == reading]))
+        f"{finding}: {'; '.join(ratios.index[applies])}."
+        for finding, applies in findings.items()
+        if applies.any()
     )
 
 

@@ -100,6 +100,18 @@ def test_every_link_from_a_verdict_leads_to_its_table(built):
         assert set(claim.table(name).columns) - {"m", "alpha"} <= headings, name
 
 
+def test_every_figure_that_a_finding_links_stands_in_the_table_behind_the_link(built):
+    front = BeautifulSoup((built / "index.html").read_text(), "html.parser")
+    links = [link for link in front.select(".findings p a") if numbers(link.text)]
+    assert len(links) >= 4
+    for link in links:
+        page, anchor = link["href"].split("#")
+        notebook = BeautifulSoup((built / page).read_text(), "html.parser")
+        shown = numbers(notebook.select_one(f"#{anchor} table").get_text("|"))
+        shown |= {round(x, 2) for x in shown if not isinstance(x, str)}
+        assert numbers(link.text) <= shown, link
+
+
 def test_formulas_are_drawn_and_markup_in_text_is_not():
     page = markup.from_markdown("$t^2$, <script>alert(1)</script> and\n\n$$a < b$$")
     assert page.count("<math") == 2

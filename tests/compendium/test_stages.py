@@ -134,6 +134,15 @@ def test_each_notebook_has_the_parameters_that_it_is_given(name):
         execute.check_names(ROOT / "notebooks" / f"{notebook}.ipynb", chosen)
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS[:7], ids=lambda path: path.stem)
+def test_a_notebook_on_the_paper_ends_with_exercises_and_their_solutions(path):
+    cells = nbformat.read(path, 4).cells
+    (start,) = (at for at, cell in enumerate(cells) if "## Exercises" in cell.source)
+    solutions = [cell for cell in cells[start:] if cell.cell_type == "code"]
+    assert 2 <= len(solutions) <= 3
+    assert all(cell.source.startswith("# Solution") and cell.outputs for cell in solutions)
+
+
 def test_a_misspelt_parameter_is_refused(tmp_path):
     with pytest.raises(SystemExit, match="no parameter 'alhpa'"):
         execute.execute(NOTEBOOKS[0], tmp_path / "out.ipynb", {"alhpa": 0.9})

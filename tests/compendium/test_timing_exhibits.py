@@ -68,6 +68,13 @@ def test_a_conclusion_follows_the_times_and_not_the_paper():
     assert "the opposite" in timing_tables.conclusions(ratios)
 
 
+@pytest.mark.parametrize(("mean", "leans"), [(0.95, True), (1.05, False)])
+def test_an_unclear_ratio_on_the_other_side_of_1_is_pointed_out(mean, leans):
+    row = {"ours": str(timing_tables.Ratio(mean, 0.8, 1.2)), "reading": "no clear difference"}
+    said = timing_tables.conclusions(pd.DataFrame(row, ["Levels"]))
+    assert "neither confirm" in said and ("leans against" in said) == leans
+
+
 def test_kinks_between_totals_count_as_segments_and_idle_totals_do_not():
     def val(t):
         """Five tangents of a parabola between 0 and 4, and a straight line on either side."""
