@@ -13,7 +13,6 @@ from cvarlib_portfolio.dependence.comparison.compare import Comparer
 from cvarlib_portfolio.dependence.comparison.levels import OwnLevels
 from cvarlib_portfolio.dependence.comparison.verdict import (
     Crossing,
-    Order,
     Verdict,
     holds,
     law_notes,
@@ -112,7 +111,7 @@ class Assumption:
         return list(dict.fromkeys(named))
 
     def _counts(self, law: Copula, risks: Sequence[Risk]) -> bool:
-        verdict = self._verdict(law, risks)
+        verdict = self.verdict(law, risks)
         is_slight = isinstance(verdict, Crossing) and verdict.is_slight
         return holds(verdict) or (is_slight and law in self._stated_laws)
 
@@ -120,18 +119,15 @@ class Assumption:
     def _stated_laws(self) -> list[Copula]:
         return [edge.centre for edge in self.binding if edge.is_copula]
 
-    def _verdict(self, law: Copula, risks: Sequence[Risk]) -> Verdict:
-        verdicts = (self.comparer(risks).meets(law, edge) for edge in self.binding)
-        # A width about a wide table's joint cdf can be compared on its pairs only.
-        if not self.pairs and any(e.pairs and e.width and law != e.centre for e in self.binding):
-            return Order.UNKNOWN
-        return weakest(verdicts)
+    def verdict(self, law: Copula, risks: Sequence[Risk]) -> Verdict:
+        """Say how well a law is known to meet every edge, or where it breaks one."""
+        return weakest(self.comparer(risks).meets(law, edge) for edge in self.binding)
 
     def notes_for(self, risks: Sequence[Risk], names: Sequence[str]) -> list[str]:
         """Return what a report should say about the assumption and its named laws."""
         laws = self.laws_for(risks)
         shown = [law for law in self._named if law in laws or law in self._stated_laws]
-        notes = law_notes({families.label(x, names): self._verdict(x, risks) for x in shown}, names)
+        notes = law_notes({families.label(x, names): self.verdict(x, risks) for x in shown}, names)
         if not laws:
             notes.append(
                 "No named law is known to meet every bound, so unless a bound is attained, the "
@@ -167,7 +163,7 @@ class Assumption:
     def label(self, names: Sequence[str]) -> str:
         """Return the assumption in words, for risks with these names."""
         parts = [
-            ("each pair's " if self.pairs else "joint ")
+            ("each pair's " if self.pairs or self._is_for_pairs(edge) else "joint ")
             + ("survival function" if edge.is_survival else "cdf")
             + f" {'>=' if edge.is_floor else '<='} {edge.label(names)}"
             for edge in self.edges

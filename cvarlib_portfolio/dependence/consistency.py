@@ -32,6 +32,12 @@ def refuse_contradictions(
                 f"no joint law satisfies the bounds: the floor {low.label(names)} rises above its "
                 f"ceiling {high.label(names)}, so {found.text(names)}{advice}"
             )
+    only = assumption.only_law
+    if only is not None and refutes(found := assumption.verdict(only, risks)):
+        raise InfeasibleError(
+            f"no joint law satisfies the bounds: two of them leave only the law "
+            f"{families.label(only, names)}, which breaks another, so {found.text(names)}"
+        )
     assumption.laws_for(risks)
 
 

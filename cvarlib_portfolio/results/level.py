@@ -99,14 +99,10 @@ class Level:
         low, high = number(self.range[0], ROUND_FLOOR), number(self.range[1], ROUND_CEILING)
         whose = "The" if self.is_true else "The grid's"
         lines = [f"{whose} CVaR at alpha = {self.alpha} is proved to lie from {low} to {high}."]
-        for bound, end, extreme in (
-            (self.lower, "lower", "least"),
-            (self.upper, "upper", "greatest"),
-        ):
+        for bound, where in ((self.lower, "below the least"), (self.upper, "above the greatest")):
             if isfinite(bound.gap):
-                lines.append(
-                    f"The {extreme} possible CVaR is within {percent(bound.gap)} of the {end} end."
-                )
+                width = _width_text(bound)
+                lines.append(f"The {bound.side} end is at most {width} {where} possible CVaR.")
         return "\n".join(lines)
 
     def _totals(self) -> list[list[str]]:
@@ -148,6 +144,14 @@ class Level:
             shown = (number(part, digits=4 if self.is_true else 7) for part in parts)
             rows.append([name, number(own), number(binned), change, *shown])
         return [row[:2] + row[4:] for row in rows] if self.is_true else rows
+
+
+def _width_text(bound: BaseBound) -> str:
+    """Near zero a `gap` is no share of the bound itself, so the width is given as an amount."""
+    low, high = bound.bracket
+    # A gap leaves out rounding, and `percent` shows no less than 1e-6.
+    is_share = low * high > 0 and high - low <= max(1.001 * bound.gap, 1e-6) * abs(bound.value)
+    return percent(bound.gap) if is_share else number(high - low, ROUND_CEILING, 2)
 
 
 def _law_row(role: str, law: LawCvar) -> list[str]:

@@ -24,6 +24,8 @@ MARKERS |= {"floor": ">", "ceiling": "<", "centre": "P"}
 BLUE, GREY, ORANGE = "#4c8fc0", "#b4b4b4", "#d95f02"
 # More rows of subtotals would not fit a page.
 MOST_JOINS = 24
+# The characters that fit across the figure.
+TITLE_WIDTH = 90
 # Names are the user's text: a dollar sign in one must not start a formula.
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -51,7 +53,9 @@ def draw(
             _draw_joins(ranges, figure.add_subplot(row[1], sharey=ranges), level.joins)
     whose = "" if levels[0].is_true else ", on a grid"
     lines = [f"CVaR of {total_of(names)}{whose}", f"Assumption: {assumption}"]
-    title = "\n".join(textwrap.fill(printable(line), 90, max_lines=2) for line in lines)
+    if len(lines[-1]) > TITLE_WIDTH and assumption.count("; ") == 1:
+        lines[-1:] = lines[-1].split("; ")
+    title = "\n".join(textwrap.fill(printable(line), TITLE_WIDTH, max_lines=2) for line in lines)
     figure.suptitle(title, fontsize=10, **AS_TEXT)
     handles = {
         label: x
@@ -88,7 +92,7 @@ def _draw_level(axes: Axes, level: Level) -> None:
 def _draw_range(axes: Axes, row: int, low: tuple[float, float], high: tuple[float, float]) -> None:
     """Draw a proved range, and hatch the two brackets: no law is known to reach into those."""
     start, stop, colour = low[0], high[1], GREY if row else BLUE
-    labels = ("", "") if row else ("proved range", "the bound lies in here")
+    labels = ("", "") if row else ("reached by a joint law", "not ruled out")
     axes.barh(row, stop - start, 0.5, start, color=colour, ec=colour, label=labels[0])
     for left, right in np.clip([low, high], start, stop):
         axes.barh(row, right - left, 0.5, left, color="w", ec=colour, hatch="////", label=labels[1])
@@ -111,7 +115,7 @@ def _draw_law(axes: Axes, role: str, law: LawCvar, marker: str) -> None:
         fill = GREY
     if law.standard_error is not None:  # the bar is two standard errors each way
         label, fill = f"{label} (estimate)", "white"
-        axes.errorbar(law.value, height, xerr=2 * law.standard_error, color="black", capsize=3)
+        axes.errorbar(law.value, height, xerr=2 * law.standard_error, color="black")
     axes.plot(law.value, height, marker, color="black", mfc=fill, label=label)
 
 

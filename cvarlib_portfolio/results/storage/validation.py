@@ -10,7 +10,7 @@ from cvarlib.saved.files import MAX_NAMES
 from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound, Join
 from cvarlib_portfolio.dependence.consistency import join_assumption, refuse_contradictions
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
-from cvarlib_portfolio.dependence.copulas.families import Parametric
+from cvarlib_portfolio.dependence.copulas.families import COUNTERMONOTONE, Parametric
 from cvarlib_portfolio.dependence.copulas.user import UserCopula
 from cvarlib_portfolio.dependence.inspection import check_fit
 from cvarlib_portfolio.methods.common.setting import Setting, require
@@ -64,7 +64,7 @@ def _check_tree(joins: Sequence[Join], count: int) -> None:
 def _check_copula(copula: object, count: int, pairs: bool) -> None:
     require(isinstance(copula, Parametric | UserCopula), "a bound of its assumption is no copula")
     if isinstance(copula, Parametric):
-        require(count == 2 or copula.name != "countermonotone", "only two risks can be opposed")
+        require(count == 2 or copula != COUNTERMONOTONE, "only two risks can be opposed")
         check_fit(copula, count, pairs)
 
 
