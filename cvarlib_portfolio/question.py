@@ -30,7 +30,9 @@ class Question:
 
     @property
     def label(self) -> str:
-        return tree_label(self.joins) if self.joins else self.assumption.label(self.risks.names)
+        if self.joins:
+            return tree_label(self.joins)
+        return self.assumption.label(self.risks.names, on_grid=self.options.asks_for_grid)
 
 
 def read_question(given: Any, options: Options) -> Question:

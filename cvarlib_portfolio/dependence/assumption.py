@@ -160,14 +160,18 @@ class Assumption:
                 return floor
         return None
 
-    def label(self, names: Sequence[str]) -> str:
-        """Return the assumption in words, for risks with these names."""
-        parts = [
-            ("each pair's " if self.pairs or self._is_for_pairs(edge) else "joint ")
-            + ("survival function" if edge.is_survival else "cdf")
-            + f" {'>=' if edge.is_floor else '<='} {edge.label(names)}"
-            for edge in self.edges
-        ]
+    def label(self, names: Sequence[str], *, on_grid: bool = False) -> str:
+        """Return the assumption in words, for risks with these names.
+
+        On a grid that the user asked for, the data's band is joint for any number of columns.
+        """
+        parts = []
+        for edge in self.edges:
+            is_joint = not self.pairs and (on_grid or not self._is_for_pairs(edge))
+            whose = "joint" if is_joint else "each pair's"
+            function = "survival function" if edge.is_survival else "cdf"
+            sign = ">=" if edge.is_floor else "<="
+            parts.append(f"{whose} {function} {sign} {edge.label(names)}")
         return "; ".join(parts) or "none (marginals only)"
 
     def is_same(self, other: "Assumption") -> bool:

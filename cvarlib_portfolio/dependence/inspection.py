@@ -10,7 +10,7 @@ from cvarlib.core.tightening import FAINT_NOISE
 from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.dependence.copulas.user import UserCopula
-from cvarlib_portfolio.dependence.matrices import impossibility
+from cvarlib_portfolio.dependence.matrices.definiteness import impossibility
 
 # A function is inspected on a grid of about so many points, and two levels or more for each risk.
 INSPECTED_POINTS = 400

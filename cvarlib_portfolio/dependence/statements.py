@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -14,7 +15,8 @@ from cvarlib.copulas import archimedean, basic, elliptical
 from cvarlib.core.limits import CopulaFunction
 from cvarlib_portfolio import remarks
 from cvarlib_portfolio.dependence.copulas import families
-from cvarlib_portfolio.dependence.matrices import impossibility, read_matrix
+from cvarlib_portfolio.dependence.matrices.definiteness import impossibility
+from cvarlib_portfolio.dependence.matrices.reading import read_matrix
 from cvarlib_portfolio.tables.columns import normalised, position
 
 Statement = CopulaFunction | str | Mapping[str, Any] | None
@@ -137,18 +139,17 @@ def _from_text(text: str, known: Sequence[str], *, takes_file: bool) -> dict[str
 def _correlations(arguments: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
     """Return the arguments of a Gaussian or t copula, with its matrix read and shifted."""
     arguments, key = dict(arguments), "tau" if "tau" in arguments else "rho"
-    shift, sheet, given = (
-        arguments.pop("shift", 0),
-        arguments.pop("sheet", None),
-        arguments.get(key),
-    )
+    shift, sheet = arguments.pop("shift", 0), arguments.pop("sheet", None)
+    given: Any = arguments.get(key)
     if isinstance(shift, bool) or not (isinstance(shift, int | float) and abs(shift) <= 2):
         raise ValueError(f"shift is added to each correlation, as in shift=-0.1; got {shift!r}")
     if sheet is not None and not _is_file(given):
         raise ValueError("sheet is for a matrix that is read from a workbook")
     if not (_is_file(given) or is_list_like(given)):
-        if shift and isinstance(given, int | float):
-            arguments[key] = round(given + shift, 12)
+        if shift:
+            if not isinstance(given, Real):
+                raise ValueError(f"shift needs a number or a matrix as {key}; got {given!r}")
+            arguments[key] = round(float(given) + shift, 12)
         return arguments
     matrix = read_matrix(given, names, None if sheet is None else str(sheet))
     rho = matrix if key == "rho" else np.sin(np.pi / 2 * matrix)

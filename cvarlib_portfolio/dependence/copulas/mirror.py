@@ -11,16 +11,15 @@ from cvarlib_portfolio.dependence.copulas import mixtures
 
 # Inclusion and exclusion add 2^n terms, and lose up to n bits. Beyond this, the frailty is used.
 MAX_ALTERNATING_RISKS = 8
+INDEPENDENT_AT = {"clayton": 0, "gumbel": 1}
 
 
 def on_grid(base: Family, levels: Sequence[Array]) -> Array:
     """Take one difference of the base's cdf along each axis, which needs no larger a grid."""
     # The cdf is 0 at a level of 0, so that level is left out.
     own = [np.unique(np.r_[1 - level[level < 1], 1]) for level in levels]
-    if (
-        np.prod([len(x) / len(level) for x, level in zip(own, levels, strict=True)])
-        > 2**MAX_ALTERNATING_RISKS
-    ):
+    growth = np.prod([len(x) / len(level) for x, level in zip(own, levels, strict=True)])
+    if growth > 2**MAX_ALTERNATING_RISKS:
         points = np.stack(np.meshgrid(*levels, indexing="ij"), axis=-1)
         return at_points(base, points)
     values = base.on_grid(own)
@@ -44,7 +43,7 @@ def at_points(base: Family, points: Array) -> Array:
 
 def _by_frailty(base: Family, points: Array) -> Array:
     count, (theta,) = points.shape[-1], base.parameters
-    if theta == (base.name == "gumbel"):
+    if theta == INDEPENDENT_AT[base.name]:
         return points.prod(axis=-1)
     if (mixture := mixtures.frailty(base.name, theta, count)) is None:
         raise ValueError(

@@ -7,10 +7,10 @@ from math import isclose, nan
 
 from cvarlib.core.errors import CertificateError, InfeasibleError
 from cvarlib.saved.labels import LABEL_PRECISION, read_label
-from cvarlib_portfolio.dependence.assumption import Assumption
-from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.dependence.assumption import Assumption, CdfBound
+from cvarlib_portfolio.dependence.copulas import families, order
+from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.dependence.copulas.user import UserCopula
-from cvarlib_portfolio.dependence.released import laws_of_format_2
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.common.bracket import Checked, TrueBound, margin_for
 from cvarlib_portfolio.methods.common.setting import Setting, require
@@ -28,9 +28,27 @@ class IndexedLaw:
     size: int
 
     def named(self, assumption: Assumption) -> NamedLaw:
-        laws = laws_of_format_2(assumption)
+        laws = _listed_laws(assumption)
         require(0 <= self.index < len(laws), f"there is no named law {self.index}")
         return NamedLaw(laws[self.index], self.size)
+
+
+def _listed_laws(assumption: Assumption) -> list[Copula]:
+    """Return the named laws as format 2 numbered them. Not all of them need be feasible."""
+    count, edges = assumption.count, assumption.binding
+
+    def was_listed(law: Copula, edge: CdfBound) -> bool:
+        lower, upper = (edge.centre, law) if edge.is_floor else (law, edge.centre)
+        return order.is_directly_below(lower, upper, count) or any(
+            other.is_copula and other.centre == law and other.is_survival == edge.is_survival
+            for other in edges
+            if other.is_floor != edge.is_floor
+        )
+
+    named: list[Copula] = [families.comonotone(count), families.independence(count)]
+    named += [families.COUNTERMONOTONE] * (count == 2)
+    named += [edge.centre for edge in assumption.edges if edge.centre.is_copula]
+    return [law for law in dict.fromkeys(named) if all(was_listed(law, edge) for edge in edges)]
 
 
 def renewed(stated: TrueBound) -> tuple[TrueBound, Checked]:

@@ -81,6 +81,23 @@ def test_a_cdf_bound_is_compared_with_a_survival_bound():
     assert "--pairs" not in str(refusal.value)
 
 
+def test_a_law_that_two_bounds_force_must_meet_the_third():
+    with pytest.raises(InfeasibleError, match="leave only the law clayton"):
+        examine(3, lower="clayton:1.3334", upper="clayton:1.3334", survival_lower="frank:1.86")
+    laws, _ = examine(3, lower="clayton:1.3334", upper="clayton:1.3334", survival_lower="frank:1")
+    assert laws == ["clayton(theta=1.3334)"]
+
+
+@pytest.mark.parametrize("width", [None, 0.05])
+def test_a_wide_tables_band_is_for_pairs_and_its_label_says_so(width):
+    table = normal_table(8)
+    assert "independence" in examine(table, width, band="data")[0]
+    stated = {"lower": "independence", "upper": "data"}
+    label = read_assumption(list(table), stated, observed=Empirical(table.values)).label(table)
+    assert label.startswith("joint cdf >= independence; each pair's cdf <= the data's")
+    assert "each pair" not in assess(table, band="data", width=width, atoms=2).assumption
+
+
 def test_each_law_is_tested_against_each_function():
     laws, _ = examine(3, lower="frank:1.86", survival_upper="clayton:1.3334")
     assert laws == ["clayton(theta=1.3334)"]

@@ -31,6 +31,8 @@ def matrix_of(statement, names=NAMES):
         ",A,B\nB,0.5,\nC,0.25,-0.1",
         "Correlations, 2024\n\n;A;B;C\nA;1;0,5;0,25\nB;0,5;1;-0,1\nC;0,25;-0,1;1\nSource: us",
         "A,B,C\n100,50,25\n50,100,-10\n25,-10,100",
+        ",A,B,C\nA,100\nB,50%,100\nC,25,-10%,100",
+        "Line,1,2,3\nC,1\nA,0.25,1\nB,-0.1,0.5,1",
         "C,1\nA,0.25,1\nB,(0.1),0.5,1",
         '"A" "B" "C"\n"A" 1 0.5 0.25\n"B" 0.5 1 -0.1\n"C" 0.25 -0.1 1',
         "1,0.5,0.25\n1,-0.1\n1",
@@ -64,6 +66,16 @@ def test_python_and_yaml_forms_agree(given):
     assert matrix_of({"gaussian": given}).tolist() == MATRIX
 
 
+def test_rows_may_be_listed_under_their_names():
+    rows = {"C": [1], "A": [0.25, 1], "B": [-0.1, 0.5, 1]}
+    assert matrix_of({"gaussian": {"rho": rows}}).tolist() == MATRIX
+
+
+def test_an_arrow_table_is_a_matrix_too():
+    table = pytest.importorskip("pyarrow").table(FRAME.iloc[::-1, ::-1].to_dict("list"))
+    assert matrix_of({"gaussian": {"rho": table}}).tolist() == MATRIX
+
+
 def test_a_copula_made_from_a_frame_keeps_its_labels():
     assert matrix_of(cvarlib.gaussian(FRAME.iloc[::-1, ::-1])).tolist() == MATRIX
 
@@ -82,6 +94,7 @@ def test_lines_may_be_named_by_numbers(tmp_path):
         (",A,B,C\nA,1\nB,.5,1\nC,,0,1", "'A' and 'C' is missing"),
         (",A,B,C\nA,1\nB,high,1\nC,0,0,1", "'B' and 'A' is 'high'"),
         (",A,B,C\nA,1\nB,25,1\nC,0,0,1", "'A' and 'B' is 25"),
+        (",A,B,C\nA,100\nB,.5,100\nC,0,.2,100", "diagonal is 100, but .*'B' and 'A' is 0.5"),
         (",A,B,C\nA,1\nB,.5,4\nC,0,0,1", "'B' and itself is 4"),
         (",A,B,C\nA,1,.4\nB,.5,1\nC,0,0,1", "'A' and 'B' is 0.4 in one triangle and 0.5"),
         (",A,B,C\nA,1\nB,.8,1\nC,.8,-.9,1", "no correlation matrix.*'B' and 'C', -0.9"),

@@ -10,9 +10,11 @@ from forging import FIXTURES, Contents, forge
 
 from cvarlib import CertificateError, load
 from cvarlib_portfolio.methods.common.setting import Setting
+from cvarlib_portfolio.results.storage.kinds import KINDS
 
 FORMAT_2 = FIXTURES / "format2"
 FILES = {path.stem: path for path in [FIXTURES / "saved_v2.npz", *sorted(FORMAT_2.glob("*.npz"))]}
+FORMAT_3 = sorted((FIXTURES / "format3").glob("*.npz"))
 # Which bounds are still certified, where that is not all of them.
 LAPSED = {"tied_band": [True, False], "crossing": [False, False], "crossing3": [False, False]}
 
@@ -34,7 +36,13 @@ def test_an_old_file_opens_whole(name, long_double):
         np.testing.assert_array_equal(bound.pmf, stated.arrays.get(f"pmf{at}"))
 
 
-@pytest.mark.parametrize("path", sorted((FIXTURES / "format3").glob("*.npz")), ids=lambda p: p.stem)
+def test_the_files_hold_every_kind_of_object():
+    manifests = (Contents(path).manifest for path in [*FILES.values(), *FORMAT_3])
+    kinds = {entry["kind"] for manifest in manifests for entry in manifest.get("objects", [])}
+    assert kinds == {*KINDS, "array", "matrix", "family", "own"}
+
+
+@pytest.mark.parametrize("path", FORMAT_3, ids=lambda path: path.stem)
 def test_a_file_of_format_3_opens_as_it_was_saved(path, long_double):
     saved, stated = load(path), Contents(path)
     assert stated.manifest["version"] == 3 and saved.assumption == stated.manifest["assumption"]

@@ -55,6 +55,14 @@ def test_a_simulation_is_labelled_everywhere(normals):
     assert "under the floor (estimate)" in [text.get_text() for text in legend.texts]
 
 
+def test_the_lead_says_how_far_each_end_can_be_from_its_bound(normals):
+    [level] = normals.levels
+    wide = replace(level.lower, bracket=(level.lower.value / 2, level.lower.value))
+    assert "lower end is at most 50% below the least" in repr(replace(level, lower=wide))
+    near_zero = replace(level.lower, value=0.01, bracket=(-0.015, 0.01))
+    assert "lower end is at most 0.026 below the least" in repr(replace(level, lower=near_zero))
+
+
 def test_a_value_is_never_shown_worse_than_a_feasible_law(normals):
     [level] = normals.levels
     assert level.lower.value > level.laws["floor"].value
