@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cvarlib.core import clock
+from cvarlib.core.machine import single_threaded_blas
 from cvarlib_portfolio import remarks
 from cvarlib_portfolio.as_given import bound_risks
 from cvarlib_portfolio.dependence.contradictions import data_warnings
@@ -42,7 +43,8 @@ def assess(risks: pd.DataFrame | Mapping[str, Any], options: Options) -> Assessm
     (12.0, 14.0)
     """
     started = clock.now()
-    with remarks.collecting() as said:
+    # Threads would split long sums by the number of cores, and so change their last digits.
+    with remarks.collecting() as said, single_threaded_blas():
         question = read_question(risks, options)
         given, highest = question.risks, max(options.alphas)
         found = (bound_grid if options.asks_for_grid else bound_risks)(question, started)

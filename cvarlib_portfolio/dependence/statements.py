@@ -145,7 +145,7 @@ def _correlations(arguments: dict[str, Any], names: Sequence[str]) -> dict[str, 
         raise ValueError(f"shift is added to each correlation, as in shift=-0.1; got {shift!r}")
     if sheet is not None and not _is_file(given):
         raise ValueError("sheet is for a matrix that is read from a workbook")
-    if not (_is_file(given) or is_list_like(given)):
+    if not (_is_file(given) or is_list_like(given) or hasattr(given, "to_pandas")):
         if shift:
             if not isinstance(given, Real):
                 raise ValueError(f"shift needs a number or a matrix as {key}; got {given!r}")

@@ -118,8 +118,11 @@ class Level:
         return rows + [_law_row(role, law) for role, law in self._shown_laws().items()]
 
     def _shown_laws(self) -> dict[str, LawCvar]:
-        hidden = "observed_on_grid" if self.is_true else None
-        return {role: law for role, law in self.laws.items() if role != hidden}
+        """Leave out each row that would repeat another."""
+        hidden = {law.copula for role, law in self.laws.items() if role not in REFERENCES}
+        hidden &= {"independence", "comonotone"}
+        hidden |= {"observed_on_grid"} if self.is_true else set()
+        return {role: law for role, law in self.laws.items() if role not in hidden}
 
     def _best_value(self, bound: BaseBound) -> float:
         """Return the CVaR of the best law in the table that meets this bound's assumption.

@@ -45,6 +45,12 @@ def test_a_band_shows_its_centre(on_grid):
     assert laws["centre"].value == pytest.approx((totals[-5:].sum() + 0.4 * totals[-6]) / 5.4)
 
 
+def test_a_law_has_one_row():
+    [level] = assess(DICE, 0.8, lower="independence").levels
+    assert repr(level).count("independence") == 1 and row(level, "floor: independence")
+    assert level.to_dict()["independence"] == level.to_dict()["floor"]["value"]
+
+
 def test_a_simulation_is_labelled_everywhere(normals):
     [level] = normals.levels
     level = replace(level, laws=level.laws | {"floor": LawCvar(2.71234, None, 0.0121, "mine")})
