@@ -17,7 +17,7 @@ from cvarlib_portfolio.risks.lattice import (
 # Rounding errors add up like the root of the count of claims, and so must the points of the first
 # lattice. These, for each cell of the final table, keep the charge near 0.002% of the CVaR, and a
 # lattice within about a second.
-FEWEST_POINTS, MOST_POINTS = 16, 64
+FEWEST_POINTS, MOST_POINTS = 32, 64
 # Each further lattice reaches so many times as far. It holds little mass, and needs fewer points.
 GROWTH, TAIL_POINTS = 4, 2**15
 # The lattice that only finds out how far the first must reach.
@@ -93,7 +93,7 @@ def _lattices(frequency: Frequency, claims: Risk, any_loss: float, cells: int) -
 def _first_reach(frequency: Frequency, claims: Risk, any_loss: float) -> float:
     """Return a total that is seldom passed, and almost never passed twice over.
 
-    Up to twice that is taken if it leaves next to nothing beyond, for then one lattice is enough.
+    A slightly greater one is taken if it leaves next to nothing beyond, which saves a lattice.
     """
     reach, enough = frequency.mean * claims.expectation / any_loss, None
     while True:
@@ -105,7 +105,7 @@ def _first_reach(frequency: Frequency, claims: Risk, any_loss: float) -> float:
                 return reach
             if enough is None and trial.beyond <= BODY * any_loss:
                 enough = reach
-        if enough is not None and reach > 2 * enough:
+        if enough is not None and reach > 1.3 * enough:
             return enough
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from cvarlib.core.checks import check_loss_size, finite_vector
+from cvarlib.core.checks import LARGEST_LOSS, check_loss_size, finite_vector
 from cvarlib.core.distribution import Distribution
+from cvarlib.core.machine import single_threaded_blas
 from cvarlib.core.marginal import Marginal
 from cvarlib_portfolio.risks.aggregate import aggregate
 from cvarlib_portfolio.risks.cells import Risk
@@ -18,7 +19,7 @@ from cvarlib_portfolio.risks.lattice import Frequency
 # The cells of one table. The methods' time grows with it, and their precision hardly does.
 MOST_CELLS = 32_768
 # A severity has so many times as many, since a cell's width is charged for every claim.
-SEVERITY_FACTOR = 8
+SEVERITY_FACTOR = 12
 # With more claims a year, the lattice's charge would near 1% of the CVaR.
 MOST_CLAIMS = 1e7
 # A discrete distribution on fewer points is listed at once, and then counts as a `Marginal`.
@@ -98,6 +99,8 @@ def layer(risk: Any, *, deductible: float | None = None, limit: float | None = N
         is_number = isinstance(amount, Real) and not isinstance(amount, bool)
         if amount is not None and not (is_number and amount >= 0):
             raise ValueError(f"{name} must be a number, and not negative; got {amount!r}")
+        if amount is not None and LARGEST_LOSS < amount < np.inf:
+            raise ValueError(f"{name} must be at most 1e150; for none, leave it out")
     if limit == 0 or deductible == np.inf:
         raise ValueError(
             f"a deductible of {deductible or 0} with a limit of {limit} pays nothing; for no "
@@ -128,10 +131,16 @@ def as_law(risk: Any, *, needs_mean: bool = True) -> Any:
         raise ValueError(f"a risk is {ACCEPTED}; got a family of distributions with no parameters")
     if missing := [name for name in ("cdf", "mean", "support") if not hasattr(risk, name)]:
         raise ValueError(f"a risk is {ACCEPTED}; got {_described(risk)}, with no {missing[0]}")
+    least, most = risk.support()
+    if np.ndim(least) or not least <= most:  # SciPy's support is NaN for invalid parameters
+        raise ValueError(
+            "a distribution needs one valid value for each parameter; this one's support is from "
+            f"{least} to {most}"
+        )
     law = Distribution.of(risk)
     if needs_mean or law.is_discrete:
         law.finite_mean()
-    if law.is_discrete and np.ptp(risk.support()) < FEW_POINTS:
+    if law.is_discrete and most - least < FEW_POINTS:
         atoms = tabulate(law, FEW_POINTS)
         return Marginal(atoms.mean, atoms.weights)
     return risk
@@ -170,6 +179,7 @@ def _least(law: Any) -> float:
     return float(law.support()[0])
 
 
+@single_threaded_blas()
 def table_of(law: Any, cells: int = MOST_CELLS) -> Risk:
     """Return what `as_law` gave in the form that the proofs take, with about so many cells."""
     if not isinstance(law, Derived):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, optimize, stats
+from threadpoolctl import threadpool_limits
 
 import cvarlib
 from cvarlib import Marginal
@@ -217,10 +218,22 @@ def test_an_event_table():
     assert gather(events, "All=A+B+C").tables[0].expectation == pytest.approx(22.57)
 
 
+def test_the_threads_of_blas_change_no_digit_of_a_table():
+    """BLAS shares a long dot product among its threads, and so rounds it in another order."""
+    tables = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            tables.append(table_of(compound(stats.poisson(2), stats.expon()), 2048))
+    assert tables[0].error == tables[1].error and np.array_equal(tables[0].mean, tables[1].mean)
+
+
 @pytest.fixture(scope="module")
 def lines():
+    """They keep their tables, so these are made once for all the tests."""
     storm = layer(compound(stats.poisson(0.5), Marginal([2, 7], [0.8, 0.2])), limit=12)
-    return {"Fire": compound(stats.poisson(0.5), stats.expon(scale=2)), "Storm": storm}
+    risks = {"Fire": compound(stats.poisson(0.5), stats.expon(scale=2)), "Storm": storm}
+    assert all(table.is_valid for table in gather(risks).tables)
+    return risks
 
 
 @pytest.mark.parametrize(
@@ -270,6 +283,9 @@ def test_a_table_with_a_senseless_gap_is_not_valid(gap):
         (lambda: layer([1], deductible=-1), "deductible must be a number"),
         (lambda: layer([1], limit=np.nan), "limit must be a number"),
         (lambda: layer([1], limit=0), "pays nothing"),
+        (lambda: layer([1], limit=10**400), "limit must be at most 1e150"),
+        (lambda: layer(stats.norm(0, -1), limit=3), "one valid value for each parameter"),
+        (lambda: layer(stats.norm([0, 1]), limit=3), "one valid value for each parameter"),
     ],
 )
 def test_bad_terms_are_refused(make, message):
