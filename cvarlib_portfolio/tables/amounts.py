@@ -70,9 +70,8 @@ def form_of(text: str) -> Form:
         point, comma = (bool(DIGITS[mark].fullmatch(digits)) for mark in ".,")
         if sign and (point or comma):
             factor = sign / 100 if "%" in unit else sign
-            return Form(
-                *match.span("digits"), factor, point, comma, bool({*digits} & {*".,"}), unit
-            )
+            has_mark = "." in digits or "," in digits
+            return Form(*match.span("digits"), factor, point, comma, has_mark, unit)
     patterns = {"zero": ACCOUNTANTS_ZERO, "gap": PLACEHOLDER, "garbled": GARBLED}
     return Form(kind=next((k for k, p in patterns.items() if p.fullmatch(text.strip())), "word"))
 
@@ -142,9 +141,9 @@ class Column:
     def has_amounts(self) -> bool:
         return bool(self.kinds & {"amount", "zero", "garbled"})
 
-    def example(self, *, point: bool, comma: bool) -> str | None:
+    def example(self, marks: str) -> str | None:
         """Point to a cell with a mark in it that just these decimal marks make sense of."""
-        fits = [f.has_mark and (f.point, f.comma) == (point, comma) for f in self._forms]
+        fits = [f.has_mark and "." * f.point + "," * f.comma == marks for f in self._forms]
         if not any(fits):
             return None
         code = np.flatnonzero(self._is_text)[np.array(fits)[self._form_of_text].argmax()]
@@ -154,7 +153,7 @@ class Column:
     @cached_property
     def numbers(self) -> Array:
         """The amounts, by whichever decimal mark the column itself suggests."""
-        return self.values("," if self.example(point=False, comma=True) else ".")
+        return self.values("," if self.example(",") else ".")
 
     def values(self, decimal: str) -> Array:
         """Return the amounts, with NaN for each cell that is not a finite one."""
@@ -168,9 +167,7 @@ class Column:
                 values[self._is_text] = self._parse(decimal)
                 values = values[self._codes]
             is_void = np.isinf(values)
-            for (
-                code
-            ) in self._missing_codes:  # single precision moves a code by up to 6e-8 of itself
+            for code in self._missing_codes:  # single precision may have moved it by 6e-8
                 is_void |= np.isclose(values, code, rtol=1e-7 * bool(code % 1), atol=0)
             self._values[decimal] = np.where(is_void, np.nan, values) if is_void.any() else values
         return self._values[decimal]
@@ -183,19 +180,17 @@ class Column:
         digits = "\0".join(compress(cut, readable)).translate(plain)
         values = np.full(len(readable), np.nan)
         values[readable] = np.fromstring(digits, sep=" ")
-        is_zero = np.array([form.kind == "zero" for form in self._forms])[self._form_of_text]
-        return np.where(is_zero, 0.0, values * self._each("factor"))
+        return np.where(self._each("kind") == "zero", 0.0, values * self._each("factor"))
 
 
 def find_decimal(columns: list[Column], parsed_with: str | None, is_csv: bool) -> str:
     """Return the decimal mark that the cells prove, or say why they do not."""
 
-    def example(*, point: bool, comma: bool) -> str | None:
-        found = (column.example(point=point, comma=comma) for column in columns)
-        return next(filter(None, found), None)
+    def example(marks: str) -> str | None:
+        return next(filter(None, (column.example(marks) for column in columns)), None)
 
+    proofs = {mark: example(mark) for mark in ".,"}
     advice = "settle it with --decimal point or --decimal comma"
-    proofs = {".": example(point=True, comma=False), ",": example(point=False, comma=True)}
     if parsed_with:
         proofs[parsed_with] = proofs[parsed_with] or "the top of the table"
     if all(proofs.values()):
@@ -204,6 +199,6 @@ def find_decimal(columns: list[Column], parsed_with: str | None, is_csv: bool) -
         return "." if proofs["."] else ","
     # Between commas, 1.234 is the common way to write a decimal.
     is_plain = is_csv and not any("," in column._text for column in columns)
-    if not is_plain and (doubtful := example(point=True, comma=True)):
+    if not is_plain and (doubtful := example(".,")):
         raise ValueError(f"the mark in {doubtful} may set off decimals or thousands; {advice}")
     return "."

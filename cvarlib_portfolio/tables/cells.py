@@ -1,6 +1,7 @@
 """A table's cells and column names, from a file or a DataFrame, not yet interpreted."""
 
 import operator
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -12,7 +13,7 @@ from pandas.api.types import is_string_dtype
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.amounts import Column, as_text, find_decimal
-from cvarlib_portfolio.tables.columns import listed, normalised, position, unnamed
+from cvarlib_portfolio.tables.columns import normalised, position, quoted, unnamed
 from cvarlib_portfolio.tables.options import Options
 
 ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -34,13 +35,14 @@ class Cells:
 
     def __post_init__(self) -> None:
         self.names: list[str] = list(self.frame.columns)
+        self.distinct_names = [name for name, count in Counter(self.names).items() if count == 1]
         self._columns: dict[int, Column] = {}
         self._categories: dict[str, tuple[np.ndarray, list[str]]] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
 
-    def name(self, name: str) -> str:
+    def name(self, name: str | None) -> str:
         """Return a name as the table spells it."""
         return self.names[position(name, self.names)]
 
@@ -74,19 +76,12 @@ class Cells:
     def categories(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Return each cell's category (-1 if empty), and their names. Letter case is ignored."""
         if name not in self._categories:
-            self._categories[name] = self._categorise(name)
+            codes, distinct = pd.factorize(self.frame[self.name(name)])
+            texts = pd.Series([as_text(cell) for cell in distinct], dtype=object)
+            merged, _ = pd.factorize(texts.map(lambda text: normalised(text) or None))
+            spellings = texts[merged >= 0].groupby(merged[merged >= 0]).first().tolist()
+            self._categories[name] = np.append(merged, -1)[codes], spellings
         return self._categories[name]
-
-    def _categorise(self, name: str) -> tuple[np.ndarray, list[str]]:
-        codes, distinct = pd.factorize(self.frame.iloc[:, position(name, self.names)])
-        texts = [as_text(cell) for cell in distinct]
-        merged, _ = pd.factorize(
-            np.array([normalised(text) or None for text in texts], dtype=object)
-        )
-        spellings = dict(zip(merged[::-1].tolist(), texts[::-1], strict=True))
-        return np.append(merged, -1)[codes], [
-            spellings[at] for at in range(merged.max(initial=-1) + 1)
-        ]
 
     def place(self, row: int, name: str) -> str:
         cell = as_text(self.frame.iloc[row, position(name, self.names)])
@@ -99,36 +94,33 @@ class Cells:
 
     def selected(self) -> Self:
         """Keep the rows that meet `where`. Several values for one column are alternatives."""
-        kept = np.ones(len(self), dtype=bool)
-        equal: dict[str, np.ndarray] = {}
-        for name, relation, value in self.options.conditions:
-            name, number = self.name(name), Column("", pd.Series([value])).numbers[0]
-            if relation in ORDERS:
-                numbers = self.amounts([name])[:, 0]
-                self.require(~np.isnan(numbers + number), name, f"{relation}{value} needs numbers")
-                kept &= ORDERS[relation](numbers, number)
-                continue
-            if np.isnan(number):
-                codes, texts = self.categories(name)
-                matches = np.array(
-                    [normalised(text) == normalised(value) for text in [*texts, ""]]
-                )[codes]
-            else:
-                matches = self.column(name).numbers == number
-            if not matches.any():
-                found = listed([repr(text) for text in self.categories(name)[1]], most=10)
-                raise ValueError(f"no row has {value!r} in column {name!r}, only {found}")
-            if relation == "=":
-                equal[name] = equal.get(name, False) | matches
-            else:
-                kept &= ~matches
-        kept = np.logical_and.reduce([kept, *equal.values()])
-        if self.options.conditions:
-            said = ", ".join(map("".join, self.options.conditions))
-            if not kept.any():
-                raise ValueError(f"no row meets all of {said}")
-            self.notes.append(f"Kept {kept.sum():,} of {len(self):,} rows: {said}.")
+        if not (conditions := self.options.conditions):
+            return self
+        met: dict[object, np.ndarray] = {}
+        for at, (name, relation, value) in enumerate(conditions):
+            key = self.name(name) if relation == "=" else at
+            met[key] = met.get(key, False) | self._meets(self.name(name), relation, value)
+        kept, said = np.logical_and.reduce([*met.values()]), ", ".join(map("".join, conditions))
+        if not kept.any():
+            raise ValueError(f"no row meets all of {said}")
+        self.notes.append(f"Kept {kept.sum():,} of {len(self):,} rows: {said}.")
         return self.rows(kept)
+
+    def _meets(self, name: str, relation: str, value: str) -> np.ndarray:
+        number = Column("", pd.Series([value])).numbers[0]
+        if relation in ORDERS:
+            numbers = self.amounts([name])[:, 0]
+            self.require(~np.isnan(numbers + number), name, f"{relation}{value} needs numbers")
+            return ORDERS[relation](numbers, number)
+        if np.isnan(number):
+            codes, texts = self.categories(name)
+            is_equal = np.equal([*map(normalised, texts), ""], normalised(value))[codes]
+        else:
+            is_equal = self.column(name).numbers == number
+        if not is_equal.any():
+            found = quoted(self.categories(name)[1], most=10)
+            raise ValueError(f"no row has {value!r} in column {name!r}, only {found}")
+        return is_equal == (relation == "=")
 
     def transposed(self) -> Self:
         """The first column of text names the risks. The header becomes the column `Scenario`."""
@@ -137,14 +129,12 @@ class Cells:
         texts = [at for at in filled if not self.column(at).has_amounts]
         first = (texts or filled)[0]
         others = sorted({*filled} - {first, *texts})
-        if left_out := [repr(self.names[at]) for at in texts[1:]]:
-            self.notes.append(f"Left out {listed(left_out)} (text).")
+        if left_out := quoted(self.names[at] for at in texts[1:]):
+            self.notes.append(f"Left out {left_out} (text).")
         names = [as_text(cell) or unnamed(at) for at, cell in enumerate(self.frame.iloc[:, first])]
         scenarios = [self.names[at] for at in others]
-        grid = np.column_stack(
-            [np.array(scenarios, object), self.frame.iloc[:, others].to_numpy(object).T]
-        )
-        frame = pd.DataFrame(grid, scenarios, ["Scenario", *names]).infer_objects()
+        grid = np.vstack([np.array(scenarios, object), self.frame.iloc[:, others].to_numpy(object)])
+        frame = pd.DataFrame(grid.T, scenarios, ["Scenario", *names]).infer_objects()
         return replace(self, frame=frame, labels=["Scenario"], units={})
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 TOTAL = "(?:grand|sub)?tot(?:al|als|ale|alt|aal)|sum|summe|summa|somme|gesamt|aggregate"
@@ -70,3 +70,7 @@ def listed(items: Sequence[object], noun: str = "", most: int = 5) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     lead = f"{noun}{'s' * (len(items) > 1)} " if noun else ""
     return f"{lead}{', '.join(map(str, items[:most]))}{more}"
+
+
+def quoted(names: Iterable[str], noun: str = "", most: int = 5) -> str:
+    return listed([repr(name) for name in names], noun, most)

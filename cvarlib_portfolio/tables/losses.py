@@ -123,9 +123,7 @@ def as_table(risks: Any) -> Table | None:
     is_read = set(losses.columns) <= set(losses.attrs.get("risks", [])) and losses.columns.is_unique
     if not is_read or losses.empty:
         losses = read_losses(losses)
-    elif not all(kind.kind == "f" for kind in losses.dtypes) or not np.isfinite(losses).all(
-        axis=None
-    ):
+    elif any(kind.kind != "f" for kind in losses.dtypes) or not np.isfinite(losses).all(axis=None):
         losses = read_losses(losses, list(losses), totals="keep", units="ignore")
     values, weights, rates = losses.to_numpy(float), None, None
     if level := _level(losses):

@@ -123,10 +123,8 @@ def _unpack(content: bytes, may_be_packed: bool = True) -> bytes:
                 raise _unreadable(kind)
         if len(names) != 1:
             raise ValueError(f"the zip archive must hold one file; it holds {names[:10]}")
-        limits.check_bytes(
-            archive.getinfo(names[0]).file_size, limits.MAX_BYTES, "the unpacked file"
-        )
-        file = archive.open(names[0])
+        size, file = archive.getinfo(names[0]).file_size, archive.open(names[0])
+        limits.check_bytes(size, limits.MAX_BYTES, "the unpacked file")
     else:
         return content
     if not may_be_packed:

@@ -35,11 +35,18 @@ def _starts_a_table(cells: Cells, last: int, at: int, mixed: list[int]) -> bool:
     frame, row = cells.frame, [as_text(cell) for cell in cells.frame.iloc[at]]
     if not is_header(row) or not any(row[column] for column in mixed):
         return False
-    # A blank line or a title sets it apart. Without one, it must share a name with the header.
+    # A blank line or a title sets it apart. Without one, several words or a shared name show it.
     has_blank = not cells.labels and frame.index[at] - frame.index[last] > at - last
     if has_blank or (frame.iloc[last + 1 : at].notna().sum(axis=1) == 1).any():
         return True
     is_shared = np.array(row) == np.array(cells.names)
+    if not is_shared.any() and len({row[column] for column in mixed} - {""}) > 1:
+        if cells.options.missing != "error":
+            cells.warnings.append(
+                f"Row {frame.index[at]} may head another table, which is pooled with the first. "
+                "If it does, leave out --missing."
+            )
+        return cells.options.missing == "error"
     if not is_shared[mixed].all() or cells.options.header_row is not None:
         return bool(is_shared.any())
     if cells.options.missing == "drop":

@@ -163,8 +163,8 @@ def _evident_mark(body: list[list[str]], delimiter: str) -> str | None:
         return "."
     for cells in islice(zip_longest(*body, fillvalue=""), limits.MAX_RISKS):
         column = Column("", pd.Series(cells, dtype=object))
-        proved = {mark for mark in ".," if column.example(point=mark == ".", comma=mark == ",")}
-        marks |= proved or ({None} if column.example(point=True, comma=True) else set())
+        proved = {mark for mark in ".," if column.example(mark)}
+        marks |= proved or ({None} if column.example(".,") else set())
     return marks.pop() if len(marks) == 1 else None
 
 

@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.amounts import is_amount
 from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import listed, normalised
+from cvarlib_portfolio.tables.columns import normalised, quoted
 from cvarlib_portfolio.tables.formats.header import find_header, from_grid
 from cvarlib_portfolio.tables.formats.markup import Markup, inspect_ods, inspect_xlsx
 from cvarlib_portfolio.tables.options import Options
@@ -26,10 +26,8 @@ def read_workbook(content: bytes, options: Options, notes: list[str]) -> Cells:
     grid = np.array(rows[header.end :], dtype=object).reshape(-1, len(rows[0]))
     grid[grid == ""] = np.nan
     cells = from_grid(pd.DataFrame(grid).infer_objects(), header, options, notes)
-    if hidden := [
-        repr(name) for at, name in enumerate(cells.names) if any(at in run for run in markup.hidden)
-    ]:
-        notes.append(f"The sheet hides {listed(hidden, 'column')}. Hidden cells count like others.")
+    if hidden := [n for at, n in enumerate(cells.names) if any(at in run for run in markup.hidden)]:
+        notes.append(f"The sheet hides {quoted(hidden, 'column')}. Hidden cells count like others.")
     if not content.startswith(b"PK") and cells.frame.isna().all().any():
         cells.warnings.append("In an xls file, errors and uncalculated formulas look like blanks.")
     return cells

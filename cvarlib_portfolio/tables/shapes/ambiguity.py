@@ -6,7 +6,7 @@ import numpy as np
 
 from cvarlib_portfolio.tables.amounts import Column
 from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import ends_in, is_just, mentions
+from cvarlib_portfolio.tables.columns import ends_in, is_just, mentions, quoted
 from cvarlib_portfolio.tables.options import flag
 
 WEIGHT = "weights?|wt|prob|probability|probabilities|likelihood|wahrscheinlichkeit|probabilit[éà]"
@@ -34,8 +34,8 @@ def ask(sign: str, risks: list[str], *readings: str, suspect: str = "") -> NoRet
 def check_meaning(cells: Cells, risks: list[Column]) -> None:
     """Stop at a column of probabilities, rates or return periods."""
     names = [risk.name for risk in risks]
-    for name in cells.names:
-        if cells.names.count(name) == 1 and _holds_return_periods(cells, name, risks):
+    for name in cells.distinct_names:
+        if _holds_return_periods(cells, name, risks):
             reading = f"{flag('return-periods', name)} if the rest are exceedance curves"
             ask(f"column {name!r} may hold return periods", names, reading, suspect=name)
     shares = [risk for risk in risks if not (risk.numbers < 0).any()]
@@ -43,22 +43,25 @@ def check_meaning(cells: Cells, risks: list[Column]) -> None:
     if len(wholes) == len(cells.names) - 1 > 1:
         values = next(name for name in cells.names if name not in wholes)
         reading = f"{flag('pmf', values)} if they are the probabilities of {values!r}"
-        ask(f"the columns {', '.join(map(repr, wholes))} each sum to 1", names, reading)
+        ask(f"the columns {quoted(wholes)} each sum to 1", names, reading)
     for risk in shares if len(risks) > 1 else []:
-        name, largest = risk.name, np.nanmax(risk.numbers, initial=0)
-        if mentions(name, LEVEL) and 0 < largest <= (100 if mentions(name, "percentile") else 1):
-            reading = "--return-periods, with a column of 1 / (the chance of exceeding)"
-            ask(f"column {name!r} may hold the levels of a curve", names, reading, suspect=name)
-        is_weight = mentions(name, WEIGHT) and (largest <= 1 or ends_in(name, WEIGHT))
-        is_rate = is_just(name, RATE) and (largest <= 1 or is_just(name, "freq|frequency"))
-        if name in wholes or is_weight or is_rate:
-            readings = [f"{flag('rates', name)} if it holds the yearly rates of events"]
-            if name in wholes or not is_rate or not (risk.numbers % 1).any():
-                readings.insert(0, f"{flag('weights', name)} if only one of the rows can occur")
-            ask(f"column {name!r} may hold weights or rates", names, *readings, suspect=name)
-        if is_just(name, RATE) and not is_just(name, "p|pr"):
-            offer = f"If it holds the yearly rates of events, give {flag('rates', name)}."
-            cells.warnings.append(f"Added {name!r} as a loss. {offer}")
+        _check_chances(cells, risk, names, risk.name in wholes)
+
+
+def _check_chances(cells: Cells, risk: Column, names: list[str], sums_to_one: bool) -> None:
+    name, largest = risk.name, np.nanmax(risk.numbers, initial=0)
+    if mentions(name, LEVEL) and 0 < largest <= (100 if mentions(name, "percentile") else 1):
+        reading = "--return-periods, with a column of 1 / (the chance of exceeding)"
+        ask(f"column {name!r} may hold the levels of a curve", names, reading, suspect=name)
+    is_weight = mentions(name, WEIGHT) and (largest <= 1 or ends_in(name, WEIGHT))
+    is_rate = is_just(name, RATE) and (largest <= 1 or is_just(name, "freq|frequency"))
+    readings = [f"{flag('rates', name)} if it holds the yearly rates of events"]
+    if sums_to_one or is_weight or is_rate:
+        if sums_to_one or not is_rate or not (risk.numbers % 1).any():
+            readings.insert(0, f"{flag('weights', name)} if only one of the rows can occur")
+        ask(f"column {name!r} may hold weights or rates", names, *readings, suspect=name)
+    if is_just(name, RATE) and not is_just(name, "p|pr"):
+        cells.warnings.append(f"Added {name!r} as a loss. Give {readings[0]}.")
 
 
 def _holds_return_periods(cells: Cells, name: str, risks: list[Column]) -> bool:

@@ -14,23 +14,20 @@ EVENT = "event( (id|no|num|number|code|name))?"
 def from_events(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
     """Return a row for each event, with its rate in the index and 0 for the lines it misses."""
     options = cells.options
-    rates = laws.read_weights(cells, cells.name(options.rates or ""), "rate")
+    rates = laws.read_weights(cells, cells.name(options.rates), "rate")
     for name, losses in zip(names, values.T, strict=True):
         cells.require(~(losses < 0), name, "an event's loss must not be negative")
     labels = [name for name in cells.names if is_just(name, EVENT) and name not in names]
     label = cells.name(options.period) if options.period else next(iter(labels), None)
     events = _events(cells, label, rates) if label else np.arange(len(cells))
     count = int(events.max()) + 1
-    if options.risk:
-        table = periods.add_up_by_risk(cells, events, count, values[:, 0], options.risk)
-    else:
-        table = pd.DataFrame(periods.add_up(events, count, values), columns=names)
+    table = periods.add_up(periods.split_by_risk(cells, values, names, options.risk), events, count)
     of_events = np.zeros(count)
     of_events[events] = rates
     if not of_events.any():
         raise ValueError(f"every rate in column {options.rates!r} is 0")
+    layout.warn_of_alternatives(cells, events if label else pd.factorize(rates)[0], values, names)
     if count < len(cells):
-        layout.warn_of_alternatives(cells, events, values, names)
         cells.notes.append(f"Added up the rows with the same {label!r} and rate, as one event.")
     cells.notes.append(
         f"Read {count:,} events, each a Poisson process at its rate: {of_events.sum():.6g} a year "

@@ -1,7 +1,5 @@
 """Cells with no number, and numbers that stand for none."""
 
-import re
-
 import numpy as np
 
 from cvarlib.core.grid import Array
@@ -41,20 +39,22 @@ def warn_of_codes(cells: Cells, values: Array, names: list[str]) -> None:
     """Warn of a column's least or largest value if it looks like a code for no number."""
     for name, column in zip(names, values.T, strict=True):
         for extreme in (np.fmin.reduce(column), np.fmax.reduce(column)):
-            text = f"{extreme:.15g}"
-            is_nines = bool(re.fullmatch(r"[-9]9+(\.9+)?", text))
-            if not (is_nines or extreme < 0):  # a largest loss often repeats, at a policy's limit
-                continue
-            count, rest = (column == extreme).sum(), column[(column != extreme) & ~np.isnan(column)]
-            is_apart = len(rest) > 2 and abs(extreme) > 3 * np.abs(rest).max()
-            is_apart |= len(rest) > 2 and extreme in (-1, -9) and rest.min() >= 0
-            # The more a number looks like a code, the less other evidence it needs.
-            if is_nines and abs(extreme) > 99:
-                is_code = is_apart or count > 1
-            else:
-                is_code = (is_apart or extreme == -99) and count > (1 if is_nines else 2)
-            if is_code:
+            text, count = f"{extreme:.15g}", (is_extreme := column == extreme).sum()
+            if extreme and count and _is_code(extreme, int(count), column[~is_extreme]):
                 cells.warnings.append(
                     f"Column {name!r} holds {text} in {count:,} row(s), at the end of its range. "
                     f"If it is a code for no number, give --missing-code={text} --missing drop."
                 )
+
+
+def _is_code(extreme: float, count: int, rest: Array) -> bool:
+    """The more a number looks like a code, the less it need repeat or stand apart."""
+    digits = set(f"{extreme:.15g}") - set("-.")
+    largest = np.fmax.reduce(np.abs(rest)) if np.count_nonzero(rest) > 2 else np.inf
+    if digits in ({"7"}, {"8"}, {"9"}) and not -99 < extreme <= 99:
+        return bool(count > 1 or abs(extreme) > 3 * largest)
+    if extreme > 0:  # a largest loss often repeats, at a policy's limit
+        return bool(extreme > 1e6 * largest)
+    if extreme in (-1, -9) and len(rest) > 2 and not (rest < 0).any():
+        return count > 1
+    return bool(-extreme > (3 if count > 1 else 100) * largest)

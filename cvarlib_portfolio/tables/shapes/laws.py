@@ -11,7 +11,7 @@ from cvarlib_portfolio.tables.amounts import Column, as_text
 from cvarlib_portfolio.tables.cells import Cells
 from cvarlib_portfolio.tables.columns import is_just, mentions
 from cvarlib_portfolio.tables.options import flag
-from cvarlib_portfolio.tables.shapes.periods import risks_of_rows
+from cvarlib_portfolio.tables.shapes.periods import ByRisk, split_by_risk
 
 # The names of the index level that carries the rows' probabilities or rates. Marginal ones say
 # nothing of which losses occur together.
@@ -21,9 +21,7 @@ LEVELS = (JOINT, MARGINAL, JOINT_RATE, MARGINAL_RATE)
 ROUNDING = 2e-3  # by which a few probabilities, written to three decimals, may miss 1
 ONE_IN = re.compile(r"(?i)^1\s*(in|:|/|-in-)\s*|\W*(years?|yrs?|y)$")
 
-Exceedance = tuple[
-    Array, Array
-]  # the losses, from the largest down, and the chance of each or more
+Exceedance = tuple[Array, Array]  # the losses from the largest down, and their tails' chances
 
 
 def with_probabilities(losses: pd.DataFrame, weights: Array, level: str = JOINT) -> pd.DataFrame:
@@ -36,18 +34,14 @@ def read_weights(cells: Cells, name: str, noun: str = "weight") -> Array:
     return weights.clip(0)
 
 
-def scale_to_one(cells: Cells, weights: Array, what: str, may_be_counts: bool = True) -> Array:
+def scale_to_one(cells: Cells, weights: Array, what: str) -> Array:
     """Divide rounded probabilities, percentages or counts by their sum. Refuse any other sum."""
     total = weights.sum()
-    are_counts = may_be_counts and weights.max() >= 1
     if min(abs(total - 1), abs(total / 100 - 1)) > ROUNDING:
-        if not are_counts:
-            rest = " If only one row can occur, add a row for the chance of no loss." * int(
-                total < 1
-            )
-            raise ValueError(
-                f"{what} must sum to 1 or 100, but sum to {total:.6g}.{offer_rates(cells)}{rest}"
-            )
+        if cells.options.pmf or weights.max() < 1:
+            problem = f"{what} must sum to 1 or 100, but sum to {total:.6g}.{offer_rates(cells)}"
+            rest = " If only one row can occur, add a row for the chance of no loss."
+            raise ValueError(problem + rest * int(total < 1))
         if (weights % 1).any() and cells.options.weights:
             cells.warnings.append(f"The weights are not probabilities.{offer_rates(cells)}")
     if abs(total - 1) > 1e-6:
@@ -61,56 +55,54 @@ def offer_rates(cells: Cells) -> str:
     return f" If they are yearly rates of events, give {flag('rates', name)} in place of --weights."
 
 
-def share_the_rest(cells: Cells, weights: Array, unlisted: int, what: str) -> Array:
-    """Give the periods with no loss equal shares of the probability that is left."""
+def probabilities(cells: Cells, weights: Array, is_listed: np.ndarray, what: str) -> Array:
+    """Give the periods with no loss, if there are any, equal shares of the probability left."""
+    if is_listed.all():
+        return scale_to_one(cells, weights, what)
     if (rest := 1 - weights.sum()) < -ROUNDING:
-        raise ValueError(
-            f"{what} sum to {1 - rest:.6g}, which leaves none for the other periods."
-            + offer_rates(cells)
-        )
+        problem = f"{what} sum to {1 - rest:.6g}, which leaves none for the other periods."
+        raise ValueError(problem + offer_rates(cells))
     if cells.options.weights and not cells.options.period:
         cells.warnings.append(f"Only one row is taken to occur in a period.{offer_rates(cells)}")
     cells.notes.append(f"The periods with no loss share the probability left, {max(rest, 0):.6g}.")
-    weights = np.append(weights, np.full(unlisted, max(rest, 0) / unlisted))
+    weights = np.where(is_listed, weights, max(rest, 0) / (~is_listed).sum())
     return weights / weights.sum()
 
 
 def weights_of_periods(cells: Cells, name: str, codes: np.ndarray, count: int) -> Array:
     of_rows, weights = read_weights(cells, name), np.zeros(count)
     weights[codes[::-1]] = of_rows[::-1]
-    cells.require(
-        weights[codes] == of_rows, name, "an earlier row of its period has another weight"
-    )
+    cells.require(weights[codes] == of_rows, name, "its period has another weight further up")
     return weights
 
 
 def from_pmf(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
     """`values` are probabilities of the losses in the column `pmf`."""
-    column = cells.name(cells.options.pmf or "")
+    column = cells.name(cells.options.pmf)
     losses = cells.amounts([column])[:, 0] * (-1 if cells.options.returns else 1) + 0.0
     cells.require(~np.isnan(losses), column, "each probability needs its loss")
     for name, chances in zip(names, values.T, strict=True):
         cells.require(~(chances < -1e-15), name, "a probability must not be negative")
     laws = {}
-    for name, (points, chances) in _by_risk(cells, losses, values.clip(0), names).items():
-        chances = scale_to_one(cells, chances, f"the probabilities of {name!r}", False)
-        order = np.argsort(-points)
-        laws[name] = points[order], chances[order].cumsum()
+    for name, (rows, chances) in _by_risk(cells, values.clip(0), names).items():
+        chances = scale_to_one(cells, chances, f"the probabilities of {name!r}")
+        order = np.argsort(-losses[rows])
+        laws[name] = losses[rows][order], chances[order].cumsum()
     return _side_by_side(laws)
 
 
 def from_curves(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
     """`values` are the losses that are reached once in each of the return periods."""
-    column = cells.name(cells.options.return_periods or "")
+    column = cells.name(cells.options.return_periods)
     years = cells.amounts([column])[:, 0]
     if np.isnan(years).any():  # as in "1 in 200"
         years = Column("", cells.frame[column].map(lambda c: ONE_IN.sub("", as_text(c)))).numbers
         years = np.where(years % 1 > 0, np.nan, years)
     cells.require(years >= 1, column, "a return period must be a number of at least 1")
     laws = {}
-    for name, (periods, losses) in _by_risk(cells, years, values, names).items():
-        order = np.lexsort((-losses, -periods))
-        periods, losses = periods[order], losses[order]
+    for name, (rows, losses) in _by_risk(cells, values, names).items():
+        order = np.lexsort((-losses, -years[rows]))
+        periods, losses = years[rows][order], losses[order]
         for at in np.flatnonzero((np.diff(losses) != 0) & (np.diff(periods) == 0))[:1]:
             raise ValueError(
                 f"{name!r} has several losses at the return period {periods[at]:g}; "
@@ -122,8 +114,9 @@ def from_curves(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
                 f"return period rises from {periods[at + 1]:g} to {periods[at]:g}"
             )
         laws[name] = np.append(losses, min(losses[-1], 0)), np.append(1 / periods, 1)
-    kinds = [cells.column(name).numbers for name in cells.names if is_just(name, "eptype")]
-    if np.any(np.not_equal(kinds, 3)) or any(mentions(name, "oep|tvar|tce") for name in laws):
+    kinds = [cells.categories(name)[1] for name in cells.names if is_just(name, "eptype")]
+    is_aggregate = all(kind in (["3"], ["AEP"]) for kind in kinds)  # in Oasis's two notations
+    if not is_aggregate or any(mentions(name, "oep|tvar|tce") for name in laws):
         cells.warnings.append("These may be curves of the largest event (OEP) or of TVaR, not AEP.")
     cells.notes.append(
         "Read the curves as steps: a loss holds until the next return period, is 0 below the first "
@@ -133,17 +126,11 @@ def from_curves(cells: Cells, values: Array, names: list[str]) -> pd.DataFrame:
     return _side_by_side(laws)
 
 
-def _by_risk(cells: Cells, keys: Array, values: Array, names: list[str]) -> dict[str, Exceedance]:
-    """Pair `keys` with each risk's values, which fill a column or the rows that name the risk."""
-    is_whole = ~np.isnan(values).any(axis=1)
-    if not cells.options.risk:
-        return {name: (keys[is_whole], values[is_whole, at]) for at, name in enumerate(names)}
-    risks, names = risks_of_rows(cells, cells.options.risk)
-    limits.check_size(1, len(names), limits.SCENARIOS, "the table of risks")
-    rows = {name: is_whole & (risks == at) for at, name in enumerate(names)}
-    if empty := [name for name, own in rows.items() if not own.any()]:
+def _by_risk(cells: Cells, values: Array, names: list[str]) -> ByRisk:
+    risks = split_by_risk(cells, values, names, cells.options.risk)
+    if empty := [name for name, (_, own) in risks.items() if not len(own)]:
         raise ValueError(f"no row of {empty[0]!r} is left")
-    return {name: (keys[own], values[own, 0]) for name, own in rows.items()}
+    return risks
 
 
 def _side_by_side(laws: dict[str, Exceedance]) -> pd.DataFrame:

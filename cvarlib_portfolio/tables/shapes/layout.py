@@ -8,28 +8,29 @@ import pandas as pd
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables.amounts import as_text
 from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import PERIOD, TIME, ends_in, is_just, listed, mentions
+from cvarlib_portfolio.tables.columns import PERIOD, TIME, ends_in, is_just, mentions, quoted
 from cvarlib_portfolio.tables.options import flag
 from cvarlib_portfolio.tables.shapes.ambiguity import ask
-from cvarlib_portfolio.tables.shapes.periods import first_dates, period_column
+from cvarlib_portfolio.tables.shapes.periods import is_irregular, period_column, years_in
 
 AMOUNT = (
     "((gross|net|total|claim|mean|paid|incurred|insured|ultimate) )?"
     "(loss|losses|cost|amount|value|paid|incurred|mean|damage|ultimate|severity)( (usd|eur|gbp))?"
 )
-MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+MONTHS = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+PART_OF_A_YEAR = rf"{MONTHS}(\W*\d+|uary|ruary|ch|il|e|y|ust|tember|ober|ember)?|q[\W_]*\d"
 NAMES_A_PERIOD = re.compile(
-    rf"(?i)(\D{{0,3}}|\D*({PERIOD})\W*)((19|20)\d\d)(\W?[qhm]?\d\d?)*( 00:00:00)?"
+    rf"(?i)(\D{{0,3}}|\D*({PERIOD})\W*)((19|20)\d\d)(\W?[qhm]?\d\d?)*( 00:00:00)?|{PART_OF_A_YEAR}"
     rf"|([qh]?\d\d?\W)+(19|20)\d\d|({PERIOD}|month|week|day|[acuf]y|q)[\W_]*\d+(\W\d+)?"
-    rf"|({MONTHS})(\W*\d+|uary|ruary|ch|il|e|y|ust|tember|ober|ember)?"
 )
+DATE_LIKE = r"\d+\W\w+\W\d|\d{4}\D\d\d?\D|\d\d? \D+ (19|20)\d\d$"
 SAMPLE = 5_000  # rows, enough to show a column's structure
 FEW = 12  # values in a column that may tell estimates apart, or number the risks
 
 
 def check_layout(cells: Cells, risks: list[str], labels: list[str]) -> None:
     """Stop at risks that lie in rows, or at a list of events. `labels` are the unused columns."""
-    labels = [n for n in labels if cells.names.count(n) == 1 and cells.frame[n].notna().any()]
+    labels = [n for n in labels if n in cells.distinct_names and cells.frame[n].notna().any()]
     times = [name for name in labels if _is_time(cells, name)]
     texts = [name for name in labels if name not in times and not cells.column(name).has_amounts]
     if texts and len(risks) > 1 and all(map(NAMES_A_PERIOD.fullmatch, risks)):
@@ -47,13 +48,15 @@ def check_layout(cells: Cells, risks: list[str], labels: list[str]) -> None:
 
 def _check_summed(cells: Cells, risks: list[str], kinds: list[str]) -> None:
     """Rows are added up by period. Does a column name their risks?"""
+    if kinds and len(risks) > 1 and (amounts := _amounts(risks)):
+        readings = [f"{each} if it names the risks" for each in _by_risk(kinds, amounts)]
+        ask(f"column {kinds[0]!r} repeats", risks, *readings)
     codes = [name for name in risks if _holds_codes(cells, name)]
-    amounts = _amounts([name for name in risks if name not in codes] or risks)
-    if len(risks) > 1 and amounts and (kinds or codes):
-        readings = [f"{each} if it names the risks" for each in _by_risk(kinds or codes, amounts)]
-        if kinds:
-            ask(f"column {kinds[0]!r} repeats", risks, *readings)
-        cells.warnings.append(f"Added up {codes[0]!r}, which looks like codes. Give {readings[0]}.")
+    if codes and (others := [name for name in risks if name not in codes]):
+        cells.warnings.append(
+            f"Added up {codes[0]!r}, which looks like codes. Give {_by_risk(codes, others)[0]} if "
+            f"it names the risks, or {flag('columns', *others)} to leave it out."
+        )
 
 
 def _by_risk(kinds: list[str], amounts: list[str]) -> list[str]:
@@ -78,23 +81,21 @@ def _check_rows(
     has_events = any(mentions(name, "event") for name in cells.names if name not in risks)
     if (kinds and amounts) or (shares_year and (has_events or not is_told_apart)):
         ask(sign, risks, *(f"{each} to add up the losses by period" for each in flags))
-    if kinds and period and _are_irregular(cells, [period, *times], shares_year):
+    if kinds and (dates := _irregular_dates(cells, period, times, shares_year)):
         cells.warnings.append(
             f"Took each row for a scenario, but {sign} and the dates are irregular. If so, give "
-            f"{flags[0]} (or another column of losses)."
+            f"{flag('period', dates)} {_by_risk(kinds, others)[0]} (or another column of losses)."
         )
 
 
-def _are_irregular(cells: Cells, times: list[str], shares_year: bool) -> bool:
-    """Whether the rows fail to follow a calendar, as the rows of a time series do."""
-    for name in times:
-        if len(steps := np.diff(np.sort(first_dates(cells.frame[name])))) > 2:
-            # Months differ in length by a tenth, and weekends lengthen a fifth of the daily steps.
-            return bool(np.isclose(steps, np.median(steps) or -1, rtol=0.15).mean() < 0.6)
-    # Otherwise each month or quarter of each year should have one row, but at the two ends.
-    stamps = cells.frame[list(dict.fromkeys(times))].head(SAMPLE)
-    is_sparse = stamps.shape[1] == 2 and 2 * len(stamps) <= stamps.nunique().prod()
-    return shares_year and bool(is_sparse or stamps.duplicated().any())
+def _irregular_dates(cells: Cells, period: str | None, times: list[str], shares_year: bool) -> str:
+    """Name the column of times, if the rows fail to follow a calendar as those of a series do."""
+    for name in [period] if period else times:
+        top = cells.frame[list(dict.fromkeys([name, *times]))].head(SAMPLE).dropna(subset=name)
+        years = cells.column(name).numbers if shares_year else years_in(top[name])
+        if is_irregular(years) or (name == period and top.duplicated().any()):
+            return name
+    return ""
 
 
 def _amounts(names: list[str]) -> list[str]:
@@ -117,47 +118,48 @@ def _count_values(cells: Cells, name: str) -> int:
 def _is_time(cells: Cells, name: str, hint: str = f"{PERIOD}|{TIME}") -> bool:
     first = as_text(cells.frame[name].dropna().iloc[0])
     is_calendar = NAMES_A_PERIOD.fullmatch(first) and not (first.isdecimal() and len(first) == 4)
-    return ends_in(name, hint) or bool(is_calendar or re.match(r"\d+\W\w+\W\d", first))
+    return ends_in(name, hint) or bool(is_calendar or re.match(DATE_LIKE, first))
 
 
 def warn_of_alternatives(cells: Cells, periods: np.ndarray, values: Array, used: list[str]) -> None:
     """Warn of an unused column under each of whose few values the same periods and risks recur."""
     used, risk = [*used, *map(cells.name, cells.options.roles)], cells.options.risk
-    for name in (name for name in cells.names if name not in used and cells.names.count(name) == 1):
-        if not 1 < _count_values(cells, name) <= FEW or _is_time(cells, name):
-            continue
+    others = [n for n in cells.distinct_names if n not in used and _count_values(cells, n) <= FEW]
+    if not others:
+        return
+    groups = periods + len(cells) * (cells.categories(risk)[0] if risk else 0)
+    is_sampled = (groups := pd.factorize(groups)[0]) < SAMPLE
+    for name in others:
         parts, labels = cells.categories(name)
-        groups = periods + len(cells) * (cells.categories(risk)[0] if risk else 0)
-        groups, width = pd.factorize(groups)[0], len(labels) + 1  # the first is for empty cells
-        if not 1 < len(labels) <= FEW or not groups.any():
+        if len(labels) > FEW or _divides_a_year(name, labels):
             continue
-        counts = np.bincount(groups * width + parts + 1, None, (groups.max() + 1) * width)
-        counts = counts.reshape(-1, width)[:, 1:]
+        counts = pd.Series(parts[is_sampled]).groupby(groups[is_sampled]).value_counts()
+        counts = counts.unstack(fill_value=0)
         # Parts that fall at random have equal counts in at most half of the groups.
-        if ((np.ptp(counts, axis=1) == 0) & counts.any(axis=1)).mean() > 0.7:
-            sums = np.bincount(parts + 1, np.nansum(values, axis=1))[1:]
-            each = [f"{total:,.6g} for {label}" for label, total in zip(labels, sums, strict=True)]
+        if min(counts.shape) > 1 and (np.ptp(counts.to_numpy(), axis=1) == 0).mean() > 0.7:
+            sums, labels = pd.Series(np.nansum(values, axis=1)).groupby(parts).sum(), [*labels, ""]
+            each = [f"{total:,.6g} for {labels[at] or 'none'}" for at, total in sums.items()]
             cells.warnings.append(
-                f"Added up the rows under all values of {name!r}: {listed(each, most=FEW)}. If "
+                f"Counted the rows under all values of {name!r}: {', '.join(each)}. If "
                 f"these estimate the same losses, give {flag('where', f'{name}={labels[0]}')} or "
                 "another value."
             )
 
 
+def _divides_a_year(name: str, labels: list[str]) -> bool:
+    is_part = all(re.fullmatch(PART_OF_A_YEAR, label.lower()) for label in labels)
+    return is_part or len(labels) == 12 or ends_in(name, "quarter|qtr|month|week|day|period")
+
+
 def warn_of_prices(cells: Cells, values: Array, names: list[str]) -> None:
-    """Returns change sign. Prices stay positive, and move by a small share of themselves."""
+    """Returns change sign. Prices stay positive, and each lies close to the last."""
     top = values[:SAMPLE][~np.isnan(values[:SAMPLE]).any(axis=1)]
     # Interest rates do so too, but are small numbers that stand beside true returns.
     least = 1 if (top < 0).any() else 0
-    prices = [
-        repr(name)
-        for name, column in zip(names, top.T, strict=True)
-        if len(column) > 3
-        and column.min() > least
-        and 0 < np.median(np.abs(np.diff(np.log(column)))) < 0.15
-    ]
-    if prices:
+    logs = {n: np.log(c) for n, c in zip(names, top.T, strict=True) if (c > least).all()}
+    steps = {name: np.median(np.abs(np.diff(log))) for name, log in logs.items() if len(log) > 3}
+    if prices := [name for name in steps if 0 < steps[name] < max(0.15, 0.4 * logs[name].std())]:
         cells.warnings.append(
-            f"Took {listed(prices)} for returns, but the numbers look like prices. If they are, "
+            f"Took {quoted(prices)} for returns, but the numbers look like prices. If they are, "
             "the result is wrong: work out the returns first, as each price over the last, less 1."
         )

@@ -1,5 +1,6 @@
 """The tables of Open Results Data, as the Oasis Loss Modelling Framework writes them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,42 +8,41 @@ import pandas as pd
 
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import is_just, normalised, words
+from cvarlib_portfolio.tables.columns import normalised, words
 from cvarlib_portfolio.tables.options import flag
 from cvarlib_portfolio.tables.shapes import laws
 from cvarlib_portfolio.tables.shapes.ambiguity import AmbiguousTableError
 from cvarlib_portfolio.tables.shapes.gaps import fill_gaps
-from cvarlib_portfolio.tables.shapes.periods import add_up_by_risk
+from cvarlib_portfolio.tables.shapes.periods import add_up, split_by_risk
 
 SAMPLES = "Period SummaryId SampleId Loss"
-CURVE = "--where EPType=3 --risk SummaryId --loss Loss --return-periods ReturnPeriod"
-EVENTS = "--where SampleType=1 --rates EventRate --risk SummaryId --loss MeanLoss reads its means"
-# The columns that tell each of the other tables, and what can be done with it.
+# The columns, beside SummaryId, that tell each of the other tables.
 OTHERS = {
-    "moment period loss table (MPLT)": (
-        "Period SummaryId SampleType MeanLoss",
-        "--where SampleType=1 --period Period --periods N --risk SummaryId --loss MeanLoss reads "
-        "its means, whose tail is thinner than that of the losses",
-    ),
-    "quantile period loss table (QPLT)": ("Period SummaryId Quantile Loss", ""),
-    "exceedance probability table (EPT)": (
-        "SummaryId EPCalc EPType ReturnPeriod",
-        f"--where EPCalc=2 {CURVE} reads its aggregate curves with full uncertainty",
-    ),
-    "per-sample exceedance probability table (PSEPT)": (
-        "SummaryId SampleId EPType ReturnPeriod",
-        f"--where SampleId=1 {CURVE} reads the aggregate curves of one sample",
-    ),
-    "sample event loss table (SELT)": ("EventId SummaryId SampleId Loss", ""),
-    "moment event loss table (MELT)": ("EventId SummaryId SampleType MeanLoss", EVENTS),
-    "quantile event loss table (QELT)": ("EventId SummaryId Quantile Loss", ""),
-    "average loss table (ALT)": ("SummaryId MeanLoss SDLoss", ""),
+    "MPLT": "Period SampleType MeanLoss",
+    "QPLT": "Period Quantile Loss",
+    "PSEPT": "SampleId EPType ReturnPeriod",
+    "EPT": "EPType ReturnPeriod",
+    "SELT": "EventId SampleId Loss",
+    "MELT": "EventId SampleType MeanLoss",
+    "QELT": "EventId Quantile Loss",
+    "ALT": "MeanLoss SDLoss",
+}
+MEANS = "--where SampleType=1 --risk SummaryId --loss MeanLoss reads its means (a thinner tail)"
+CURVES = "--risk SummaryId --loss Loss --return-periods ReturnPeriod reads its aggregate curves"
+USES = {
+    "MPLT": f"--period Period --periods N {MEANS}",
+    "MELT": f"--rates EventRate {MEANS}",
+    "PSEPT": f"--where SampleId=1 --where EPType=3 {CURVES} for one sample",
+    "EPT": f"--where EPCalc=2 --where EPType=3 {CURVES} with full uncertainty",
 }
 ALTERNATIVES = {
     "groupsetid": "each is one perspective (such as gross or net) at one level of summary",
     "sampletype": "1 is the analytical mean, and 2 the mean of the samples",
-    "losstype": "1 and 3 are mean losses, and 2 is sampled with secondary uncertainty",
+    "losstype": "1 is the analytical mean, 3 the samples' mean, and 2 has secondary uncertainty",
+    "lossmethod": "each is one way to work out the same losses",
+    "groupmethod": "each is one way to combine the same analyses",
 }
+CODE = re.compile(r"\d+|ANLM|MEAN|STOC|CONV|RSAM|RSSD")  # a LossType such as Fire is not Oasis's
 # Oasis writes PeriodWeight with six decimals.
 WEIGHT_ROUNDING = 5.001e-7
 
@@ -53,19 +53,13 @@ def _has(cells: Cells, columns: str) -> bool:
 
 def check_alternatives(cells: Cells) -> None:
     """Stop if rows that estimate the same loss in different ways would be added up or pooled."""
-    if not any(is_just(name, "summary id|event id") for name in cells.names):
-        return
-    for name in cells.names:
-        if not (meaning := ALTERNATIVES.get(words(name).replace(" ", ""))):
-            continue
-        kept = replace(cells, notes=[]).selected()
-        # A LossType such as Fire or Theft is not Oasis's.
-        if len(values := kept.categories(name)[1]) > 1 and all(map(str.isdecimal, values)):
-            choices = [flag("where", f"{name}={value}") for value in sorted(values)[:9]]
-            raise AmbiguousTableError(
-                f"in Oasis tables, the values of {name} are alternatives and not parts: {meaning}",
-                *(f"{choice} to read that one" for choice in choices),
-            )
+    spelt = {words(name).replace(" ", ""): name for name in cells.names}
+    for key in sorted(spelt.keys() & ALTERNATIVES) if "summaryid" in spelt else []:
+        values = sorted(replace(cells, notes=[]).selected().categories(name := spelt[key])[1])
+        if len(values) > 1 and all(map(CODE.fullmatch, values)):
+            sign = f"in Oasis tables, the values of {name} are alternatives and not parts"
+            choices = [f"{flag('where', f'{name}={value}')} to read that one" for value in values]
+            raise AmbiguousTableError(f"{sign}: {ALTERNATIVES[key]}", *choices[:9])
 
 
 def is_sample_table(cells: Cells) -> bool:
@@ -73,12 +67,8 @@ def is_sample_table(cells: Cells) -> bool:
     options = cells.options
     picks_columns = options.chosen and all(_has(cells, name) for name in options.chosen)
     if _has(cells, SAMPLES):
-        others = {*map(normalised, options.roles)} - {
-            "period",
-            "periodweight",
-            normalised(options.risk),
-        }
-        if others:
+        allowed = {"period", "periodweight", normalised(options.risk)}
+        if others := {*map(normalised, options.roles)} - allowed:
             raise ValueError(
                 "an Oasis sample period loss table is read by Period and PeriodWeight, "
                 f"not by {min(others)!r}; it needs no flags"
@@ -86,13 +76,15 @@ def is_sample_table(cells: Cells) -> bool:
         if any(normalised(name) in ("period", "year") for name, *_ in options.conditions):
             raise ValueError("--where cannot choose periods here: the others would count as zeros")
         return not picks_columns or bool(options.period)
-    if not (options.period or options.return_periods or options.loss_columns):
-        for name, (columns, use) in OTHERS.items():
-            if _has(cells, columns):
-                raise ValueError(
-                    f"this is an Oasis {name}, which does not hold each period's losses. "
-                    f"Give the sample period loss table (SPLT){use and '; or ' + use}"
-                )
+    kind = next((kind for kind in OTHERS if _has(cells, f"SummaryId {OTHERS[kind]}")), None)
+    if kind and not (options.period or options.return_periods or options.loss_columns):
+        use = f"; or {USES[kind]}" if kind in USES else ""
+        if _has(cells, "EPMethod"):  # the standard's second version has names for the numbers
+            use = use.replace("EPCalc=2", "EPMethod=S_FULL").replace("EPType=3", "EPType=AEP")
+        raise ValueError(
+            f"this Oasis table ({kind}) does not hold each period's losses. "
+            f"Give the sample period loss table (SPLT){use}"
+        )
     return False
 
 
@@ -102,9 +94,7 @@ def read_samples(cells: Cells) -> pd.DataFrame:
     risk, loss = cells.name(options.risk or "SummaryId"), cells.name(options.loss or "Loss")
     used = {*normalised(f"{SAMPLES} PeriodWeight").split(), normalised(risk), normalised(loss)}
     used |= {normalised(name) for name, *_ in options.conditions}
-    cells = replace(
-        cells, frame=cells.frame.loc[:, [normalised(name) in used for name in cells.names]]
-    )
+    cells = replace(cells, frame=cells.frame.loc[:, [normalised(n) in used for n in cells.names]])
     for name in map(cells.name, ("Period", "SampleId")):
         cells.require(cells.column(name).numbers % 1 == 0, name, "it must be a whole number")
     cells.require(cells.column("Period").numbers > 0, cells.name("Period"), "periods start at 1")
@@ -114,11 +104,9 @@ def read_samples(cells: Cells) -> pd.DataFrame:
     cells = cells.rows(np.isin(cells.column("SampleId").numbers, samples))
     periods, own = (cells.column(name).numbers.astype(int) for name in ("Period", "SampleId"))
     codes = (periods - 1) * len(samples) + np.searchsorted(samples, own)
-    values = fill_gaps(cells, cells.amounts([loss]), [loss])[:, 0]
-    losses = add_up_by_risk(cells, codes, count * len(samples), values, risk)
-    losses.index = pd.MultiIndex.from_product(
-        [range(1, count + 1), samples], names=["Period", "SampleId"]
-    )
+    risks = split_by_risk(cells, fill_gaps(cells, cells.amounts([loss]), [loss]), [loss], risk)
+    index = pd.MultiIndex.from_product([range(1, count + 1), samples], names=["Period", "SampleId"])
+    losses = add_up(risks, codes, len(index)).set_axis(index)
     cells.notes.append(
         f"Read an Oasis sample period loss table: {count:,} periods by {len(samples):,} sample(s), "
         f"and a risk for each {risk}. A negative SampleId is a statistic, not a sample."
@@ -130,9 +118,7 @@ def read_samples(cells: Cells) -> pd.DataFrame:
 
 def _samples(cells: Cells) -> np.ndarray:
     """Return the SampleIds that count: those chosen, or else all from 1 to the largest."""
-    chosen = [
-        "".join(each) for each in cells.options.conditions if normalised(each[0]) == "sampleid"
-    ]
+    chosen = ["".join(c) for c in cells.options.conditions if normalised(c[0]) == "sampleid"]
     scope = replace(cells, options=replace(cells.options, where=chosen), notes=[])
     found = np.sort(pd.unique(scope.selected().column("SampleId").numbers)).astype(int)
     if chosen and len(found) == 1:
@@ -173,18 +159,12 @@ def _periods(cells: Cells, samples: int) -> tuple[int, np.ndarray | None]:
     # One more period stands for those after the last that is listed.
     count = count or last + int(is_listed.all() and weights.sum() < 1 - last * WEIGHT_ROUNDING)
     weights, is_listed = np.pad(weights, (0, count - last)), np.pad(is_listed, (0, count - last))
-    if is_listed.all():
-        return count, laws.scale_to_one(cells, weights, "the PeriodWeights")
-    shared = laws.share_the_rest(cells, weights[is_listed], (~is_listed).sum(), "the PeriodWeights")
-    weights[is_listed], weights[~is_listed] = np.split(shared, [is_listed.sum()])
-    return count, weights
+    return count, laws.probabilities(cells, weights, is_listed, "the PeriodWeights")
 
 
 def _count_from(weight: float, last: int) -> int:
     count = round(1 / weight) if weight > 1e-9 else 0
-    fitting = [
-        n for n in (count - 1, count, count + 1) if abs(n * weight - 1) <= n * WEIGHT_ROUNDING
-    ]
+    fitting = [n for n in range(count - 1, count + 2) if abs(n * weight - 1) <= n * WEIGHT_ROUNDING]
     if count >= last and (abs(count * weight - 1) < 2e-7 or fitting == [count]):
         return count
     raise ValueError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,16 +11,19 @@ from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables import limits
 from cvarlib_portfolio.tables.amounts import as_text, is_amount
 from cvarlib_portfolio.tables.cells import Cells
-from cvarlib_portfolio.tables.columns import DATE, PERIOD, YEAR, ends_in, listed, mentions, position
+from cvarlib_portfolio.tables.columns import DATE, PERIOD, YEAR, ends_in, mentions, position, quoted
 
 DAY, MONTH = r"\d\d?(?:st|nd|rd|th)?", r"(?:\d\d?|[^\W\d]{3,}\.?)"
 DAY_AND_MONTH = rf"(?:{DAY}\W+{MONTH}|{MONTH}\W+{DAY}|\d\d[^\W\d]{{3}})"
 FULL_DATE = re.compile(
-    rf"(\d{{4}})\W+{MONTH}\W+\d\d?\.?"
+    rf"(\d{{4}})[\W年년]+{MONTH}[\W月월]+\d\d?[.日일]?"
     rf"|(?:[^\W\d]+,? )?{DAY_AND_MONTH}\W*(\d{{4}})|(\d{{4}})[01]\d[0-3]\d"
 )
 SHORT_DATE = re.compile(rf"{DAY_AND_MONTH}\W*\d\d")
 CLOCK = r"[T ]\d\d?:\d\d.*"
+YEAR_IN_DATE = r"(?<!\d)((?:1[6-9]|20)\d\d)"
+
+ByRisk = dict[str, tuple[np.ndarray | slice, Array]]  # each risk's rows, and its numbers in them
 
 
 def are_years(values: Array) -> bool:
@@ -33,14 +37,12 @@ def are_months(values: Array) -> bool:
 
 def are_dates(values: Array) -> bool:
     """Whether whole numbers are like 20240131."""
-    if values.min() < 19_000_000:
-        return False
     return are_months(values // 100) and bool(np.isin(values % 100, range(1, 32)).all())
 
 
 def period_column(cells: Cells, labels: Sequence[str]) -> str | None:
     """Find the column of years or periods or, failing that, of dates."""
-    labels = [name for name in labels if cells.names.count(name) == 1]
+    labels = [name for name in labels if name in cells.distinct_names]
     for name in labels:
         if ends_in(name, PERIOD) or ends_in(name, f"({PERIOD}) (id|no|number)"):
             return name
@@ -53,17 +55,27 @@ def period_column(cells: Cells, labels: Sequence[str]) -> str | None:
     return None
 
 
-def first_dates(column: pd.Series) -> Array:
-    """Return the first few hundred dates in days, or nothing if the column holds no dates."""
-    texts = [re.sub(CLOCK, "", as_text(cell)) for cell in column.head(300).dropna()]
-    texts = [text for text in texts if FULL_DATE.fullmatch(text)]
-    dates = pd.to_datetime(texts, format="mixed", errors="coerce").dropna()
-    return dates.to_numpy("datetime64[D]").astype(float)
+def years_in(dates: pd.Series | pd.Index) -> Array:
+    """Return the year in each date, in whatever form and language it is written, or NaN."""
+    codes, distinct = pd.factorize(dates)
+    texts = pd.Series([re.sub(CLOCK, "", as_text(cell)) for cell in distinct], dtype=object)
+    short = texts.where(texts.str.fullmatch(SHORT_DATE), "").str.extract(r"(\d\d)$")[0]
+    years = texts.str.extract(YEAR_IN_DATE)[0].astype(float)
+    return np.append(years.fillna((short.astype(float) + 50) % 100 + 1950), np.nan)[codes]
+
+
+def is_irregular(years: Array) -> bool:
+    """A series has about as many rows in each year, but for its first and last. Events do not."""
+    known = years[np.isfinite(years)].astype(int)
+    if len(known) <= 0.9 * len(years) or not 1 < np.ptp(known) < limits.SCENARIOS.rows:
+        return False
+    counts = np.bincount(known - known.min())[1:-1]
+    return bool(np.isclose(counts, np.median(counts) or -1, rtol=0.03).mean() < 0.6)
 
 
 def read_periods(cells: Cells, name: str) -> tuple[np.ndarray, pd.Index, bool]:
     """Return each row's period as a code, the periods, and whether they are the years of dates."""
-    column = cells.frame.iloc[:, position(name, cells.names)]
+    column = cells.frame[name]
     if column.dtype.kind == "M":
         column = column.dt.normalize()
     elif pd.api.types.is_string_dtype(column) and ":" in as_text(column.iloc[0]):
@@ -103,48 +115,46 @@ def _numbered(numbers: Array, name: str) -> tuple[Array, bool]:
     return numbers, False
 
 
-def add_up(codes: np.ndarray, count: int, values: Array) -> Array:
-    """Sum the rows with the same code. A row with a gap is passed over, but its period stays."""
-    limits.check_size(count, values.shape[1], limits.SCENARIOS, "the table of periods and risks")
-    is_whole = ~np.isnan(values).any(axis=1)
-    return np.array(
-        [np.bincount(codes, np.where(is_whole, v, 0), count) for v in values.T], float
-    ).T
-
-
-def add_up_by_risk(
-    cells: Cells, codes: np.ndarray, count: int, losses: Array, risk: str
-) -> pd.DataFrame:
-    """Sum one column of losses by code, and by the risk that each row names."""
-    risks, names = risks_of_rows(cells, risk)
-    limits.check_size(count, len(names), limits.SCENARIOS, "the table of periods and risks")
-    is_chosen = (risks >= 0) & ~np.isnan(losses)
-    places = (risks * count + codes)[is_chosen]
-    sums = np.bincount(places, losses[is_chosen], count * len(names))
-    return pd.DataFrame(sums.reshape(len(names), count).T, columns=names, copy=False)
-
-
-def risks_of_rows(cells: Cells, risk: str) -> tuple[np.ndarray, list[str]]:
-    """Return each row's risk, or -1 if `columns` passes over it, and the risks' names."""
+def split_by_risk(cells: Cells, values: Array, names: list[str], risk: str | None) -> ByRisk:
+    """A risk fills a column, or the rows that name it. Rows with a gap are passed over."""
+    is_whole = np.asarray(~np.isnan(values).any(axis=1))
+    if not risk:
+        whole = slice(None) if is_whole.all() else is_whole  # a slice copies nothing
+        return {name: (whole, values[whole, at]) for at, name in enumerate(names)}
     codes, names = cells.categories(risk)
     cells.require(codes >= 0, risk, "each row needs the name of its risk")
+    _warn_of_spelling(cells, names)
     order = list(range(len(names)))
-    letters = pd.Index([re.sub(r"[^\w+]|_", "", name.casefold()) for name in names])
-    if alike := [repr(names[at]) for at in np.flatnonzero(letters.duplicated(keep=False))]:
-        cells.warnings.append(f"Took {listed(alike)} for different risks; check the spelling.")
     if cells.options.chosen:
-        order = list(dict.fromkeys(position(name, names) for name in cells.options.chosen))
+        order = [position(name, names) for name in cells.options.chosen]
     elif all(name.isdecimal() for name in names):
         order.sort(key=lambda at: int(names[at]))
-    places = np.full(len(names), -1)
-    places[order] = range(len(order))
-    return places[codes], [names[at] for at in order]
+    limits.check_size(1, len(order), limits.SCENARIOS, "the table of risks")
+    groups = pd.Series(codes).groupby(codes).indices
+    rows = {names[at]: groups[at][is_whole[groups[at]]] for at in order}
+    return {name: (own, values[own, 0]) for name, own in rows.items()}
 
 
-def unlisted_periods(cells: Cells, span: int | range, present: pd.Index, width: int) -> pd.Index:
+def _warn_of_spelling(cells: Cells, names: list[str]) -> None:
+    """Warn of names that differ only in marks, or in accents that an encoding may have garbled."""
+    plain = [name.encode("ascii", "ignore").decode() for name in names]
+    kept = [p if 2 * len(p) > len(name) else name for p, name in zip(plain, names, strict=True)]
+    letters = pd.Index([re.sub(r"[^\w+]|_", "", name.casefold()) for name in kept])
+    if alike := quoted(compress(names, letters.duplicated(keep=False))):
+        cells.warnings.append(f"Took {alike} for different risks; check the spelling.")
+
+
+def add_up(risks: ByRisk, codes: np.ndarray, count: int) -> pd.DataFrame:
+    """Sum each risk's losses in the rows with the same code."""
+    limits.check_size(count, len(risks), limits.SCENARIOS, "the table of periods and risks")
+    sums = [np.bincount(codes[rows], losses, count) for rows, losses in risks.values()]
+    return pd.DataFrame(np.array(sums, float).T, columns=list(risks), copy=False)
+
+
+def unlisted_periods(cells: Cells, span: int | range, losses: pd.DataFrame) -> pd.Index:
     """Return the periods of `--periods` that the table leaves out."""
-    count = span if isinstance(span, int) else len(span)
-    limits.check_size(count, width, limits.SCENARIOS, "the table of periods and risks")
+    count, present = span if isinstance(span, int) else len(span), losses.index
+    limits.check_size(count, losses.shape[1], limits.SCENARIOS, "the table of periods and risks")
     if len(present) > count:
         raise ValueError(f"--periods allows {count:,} periods, but the table has {len(present):,}")
     if not _are_numbered(present):
@@ -165,7 +175,14 @@ def unlisted_periods(cells: Cells, span: int | range, present: pd.Index, width: 
 
 
 def warn_of_gaps(cells: Cells, present: pd.Index) -> None:
+    """Warn if periods seem to be lacking, since those with no loss count too."""
     if not _are_numbered(present):
+        if cells.options.period and is_irregular(years_in(present[:5000])):
+            cells.warnings.append(
+                f"Each value of {present.name!r} is a period of its own, and some seem to be "
+                "lacking. If those had no loss, the CVaR is overstated: --periods N adds them. "
+                "To add up by year, use a column of years."
+            )
         return
     first, last, count = int(present.min()), int(present.max()), present.nunique()
     is_calendar = are_years(present.to_numpy()) or (ends_in(present.name, YEAR) and first > 1000)
@@ -174,33 +191,29 @@ def warn_of_gaps(cells: Cells, present: pd.Index) -> None:
         absent = np.setdiff1d(np.arange(first, min(last, first + count + 5) + 1), present)[:3]
         cells.warnings.append(
             f"Column {present.name!r} has only {count:,} of the periods from {first} to {last}: it "
-            f"lacks {listed(absent.tolist())}{' and more' * (last - first + 1 - count > 3)}. "
+            f"lacks {', '.join(map(str, absent))}{' and more' * (last - first + 1 - count > 3)}. "
             f"If those had no loss, the CVaR is overstated; give --periods {first}-{last}, or the "
             "true span."
         )
 
 
-def warn_of_short_risks(cells: Cells, codes: np.ndarray, periods: pd.Index, risk: str) -> None:
-    """Warn of a risk whose rows lie in too short a run of the periods for chance to explain."""
-    risks, names = risks_of_rows(cells, risk)
-    is_listed = np.zeros((len(names) + 1, len(periods)), dtype=bool)
-    is_listed[risks, codes] = True
-    for name, own in zip(names, map(np.flatnonzero, is_listed), strict=False):
-        count, span, whole = len(own), own[-1] - own[0] + 1, len(periods)
-        # At least the chance that `count` periods, drawn at random, lie in some run of this length.
-        ahead = np.arange(count)
-        chance = (whole - span + 1) * np.prod((span - ahead) / (whole - ahead))
-        if span < 0.9 * whole and chance < 1e-3:
+def warn_of_short_risks(cells: Cells, risks: ByRisk, codes: np.ndarray, periods: pd.Index) -> None:
+    """Warn of a risk that has no row in too long a run of the periods for chance to explain."""
+    for name, (rows, _) in risks.items():
+        own, whole = np.flatnonzero(np.bincount(codes[rows])), len(periods)
+        edges = np.concatenate([[-1], own, [whole]])
+        at, ahead = np.diff(edges).argmax(), np.arange(len(own))
+        first, last = edges[at] + 1, edges[at + 1] - 1
+        # At least the chance that as many periods, drawn at random, leave a run this long empty.
+        chance = (len(own) + 1) * np.prod(1 - (last - first + 1) / (whole - ahead))
+        if chance < 1e-3 / len(risks):
             cells.warnings.append(
-                f"{name!r} has rows only from {periods[own[0]]} to {periods[own[-1]]}, of the "
-                f"periods {periods[0]} to {periods[-1]}, and counts as 0 in the rest. If it was "
-                "not recorded there, its CVaR is understated: keep only the periods that all share."
+                f"{name!r} has rows from {periods[own[0]]} to {periods[own[-1]]}, but none from "
+                f"{periods[first]} to {periods[last]}, where it counts as 0. If it was not "
+                "recorded there, its CVaR is understated: keep only the periods that all share."
             )
 
 
 def _are_numbered(periods: pd.Index) -> bool:
-    return (
-        periods.dtype.kind == "i"
-        and periods.name is not None
-        and not are_months(periods.to_numpy())
-    )
+    is_whole = periods.dtype.kind == "i" and periods.name is not None
+    return is_whole and not are_months(periods.to_numpy())

@@ -25,6 +25,7 @@ from cvarlib_portfolio.tables.columns import (
     is_just,
     listed,
     mentions,
+    quoted,
     unnamed,
     words,
 )
@@ -42,12 +43,7 @@ NOT_LOSSES += "|sd|stddev\\w?|expvalue"  # beside the mean loss in an event loss
 
 def guess_risks(cells: Cells) -> list[str]:
     """Return the names of the risks, and note what is left out and why."""
-    options = cells.options
-    filters = [name for name, relation, _ in options.conditions if relation == "="]
-    taken = {*map(cells.name, options.roles + filters), *cells.labels}
-    if len(cells.names) > 2 * limits.MAX_RISKS:
-        limits.check_size(1, len(cells.names), limits.SCENARIOS, "without --transpose, the table")
-    columns = {at: cells.column(at) for at, name in enumerate(cells.names) if name not in taken}
+    options, columns = cells.options, _candidates(cells)
     reasons, suspicions = _judge(cells, columns)
     risks = [column for at, column in columns.items() if at not in reasons]
     names = [risk.name for risk in risks]
@@ -61,12 +57,21 @@ def guess_risks(cells: Cells) -> list[str]:
     for at, suspicion in suspicions.items():
         ask(f"column {cells.names[at]!r} {suspicion}", names, suspect=cells.names[at])
     cells.notes.append(
-        f"Used the columns {listed([repr(name) for name in names], most=30)}"
+        f"Used the columns {quoted(names, most=30)}"
         f"{left_out and '; left out '}{left_out}. --columns chooses others."
     )
-    if odd := [repr(name) for name in names if mentions(name, NOT_LOSSES)]:
-        cells.warnings.append(f"Added {listed(odd)} as losses; if that is wrong, give --columns.")
+    if odd := quoted(name for name in names if mentions(name, NOT_LOSSES)):
+        cells.warnings.append(f"Added {odd} as losses; if that is wrong, give --columns.")
     return names
+
+
+def _candidates(cells: Cells) -> dict[int, Column]:
+    """Return the columns that no option has given another use, by position."""
+    filters = [name for name, relation, _ in cells.options.conditions if relation == "="]
+    taken = {*map(cells.name, cells.options.roles + filters), *cells.labels}
+    if len(cells.names) > 2 * limits.MAX_RISKS:
+        limits.check_size(1, len(cells.names), limits.SCENARIOS, "without --transpose, the table")
+    return {at: cells.column(at) for at, name in enumerate(cells.names) if name not in taken}
 
 
 def _judge(cells: Cells, columns: dict[int, Column]) -> tuple[dict[int, str], dict[int, str]]:

@@ -36,12 +36,11 @@ def summary_labels(cells: Cells) -> np.ndarray:
         if is_text(column):
             codes, distinct = distinct_cells(column)
             texts = pd.Series(distinct).astype(str).str.lower()
-            if (hinted := texts[texts.str.contains(HINT, na=False)]).empty:
+            hinted = texts[texts.str.contains(HINT, na=False)]
+            if hinted.empty or not np.ptp(codes):  # a word that is in every row marks none
                 continue
             strengths = np.zeros(len(texts) + 1, dtype=np.int8)
-            strengths[hinted.index] = [
-                SAYS if OUTRIGHT.fullmatch(t[:40]) else HINTS for t in hinted
-            ]
+            strengths[hinted.index] = HINTS + hinted.str[:40].str.fullmatch(OUTRIGHT).astype(int)
             before = cells.frame.iloc[:, len(cells.labels) : at]
             counts = (before.isna() | before.isin([""])).all(axis=1) | (normalised(name) in in_use)
             labels = np.maximum(labels, strengths[codes] * counts.to_numpy())
@@ -49,7 +48,7 @@ def summary_labels(cells: Cells) -> np.ndarray:
     return np.where(labels > 0, labels, -remarks)
 
 
-def total_rows(cells: Cells, values: Array, labels: np.ndarray, is_wide: bool) -> np.ndarray:
+def total_rows(cells: Cells, values: Array, labels: np.ndarray) -> np.ndarray:
     """Mark the rows that the numbers show to sum up others. In doubt, the user decides."""
     proved, doubtful = np.zeros((2, len(values)), dtype=bool)
     if cells.options.totals == "keep":
@@ -64,10 +63,11 @@ def total_rows(cells: Cells, values: Array, labels: np.ndarray, is_wide: bool) -
                 f"Counted {listed(cells.frame.index[unproved], 'row')} as losses: a remark says "
                 "total, but the numbers do not. If they are totals, give --totals drop."
             )
-    if is_wide:
+    if not (cells.options.pmf or cells.options.return_periods):
         rest = np.flatnonzero(~(proved | doubtful))
         grand, blocks = _unlabelled(values[rest] if labels.any() else values)
-        proved[rest[grand]], doubtful[rest[blocks]] = True, True
+        # Among the many small rows of a list of events, some add up by chance.
+        proved[rest[grand]], doubtful[rest[blocks]] = True, not cells.options.period
     index = cells.frame.index
     if doubtful.any() and cells.options.totals is None:
         raise ValueError(

@@ -7,9 +7,9 @@ import pandas as pd
 
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables import units
-from cvarlib_portfolio.tables.amounts import Column, kind_of
+from cvarlib_portfolio.tables.amounts import Column, as_text, is_amount, kind_of
 from cvarlib_portfolio.tables.cells import Cells, is_text
-from cvarlib_portfolio.tables.columns import listed, mentions
+from cvarlib_portfolio.tables.columns import listed
 from cvarlib_portfolio.tables.options import flag
 from cvarlib_portfolio.tables.shapes import events, laws, layout, oasis, periods
 from cvarlib_portfolio.tables.shapes.gaps import fill_gaps, warn_of_codes
@@ -28,9 +28,8 @@ def scenarios(cells: Cells) -> pd.DataFrame:
     oasis.check_alternatives(cells)
     if is_sample_table:
         return oasis.read_samples(cells) * (-1 if options.returns else 1) + 0.0
-    if options.risk and not (
-        options.period or options.rates or options.pmf or options.return_periods
-    ):
+    is_law = options.pmf or options.return_periods
+    if options.risk and not (options.period or options.rates or is_law):
         raise ValueError("--risk needs --period, to tell which losses occur together, or --rates")
     if options.pmf and options.weights and not options.risk:
         raise ValueError("--pmf goes with --weights only if --risk names each row's risk")
@@ -54,10 +53,7 @@ def _losses(cells: Cells) -> tuple[Cells, Array, list[str]]:
     names = _loss_columns(cells.rows((labels == 0) | labels.all()))
     _check_units(cells, names)
     values = cells.amounts(names)
-    is_total = total_rows(
-        cells, values, labels, not (options.period or options.pmf or options.return_periods)
-    )
-    if is_total.all():
+    if (is_total := total_rows(cells, values, labels)).all():
         raise ValueError("no row of losses is left")
     if is_total.any():
         cells, values = cells.rows(~is_total), values[~is_total]
@@ -89,13 +85,9 @@ def _check_units(cells: Cells, names: list[str]) -> None:
     stated = {name: units.stated_unit(text) for name, text in cells.units.items()}
     mixed = units.mixture({name: cells.column(name).units for name in names}, stated)
     choice = "--columns"
-    for name, column in cells.frame.items():
-        first = str(column.iloc[0]).strip()
-        is_unit = re.fullmatch(units.CODES, first) and name != cells.options.risk
-        if (is_unit or mentions(name, "currency|ccy|units?")) and is_text(column):
-            found = cells.categories(name)[1]
-            if len(found) > 1 and (is_unit or all(map(units.stated_unit, found))):
-                mixed, choice = f"{listed(found)} ({name!r})", flag("where", f"{name}={found[0]}")
+    for name in cells.distinct_names:
+        if name != cells.options.risk and (found := _units_in(cells, name)):
+            mixed, choice = f"{listed(found)} ({name!r})", flag("where", f"{name}={found[0]}")
     if mixed and cells.options.units == "check":
         raise ValueError(
             f"the units differ: {mixed}. Convert them, give {choice} to keep to one, or "
@@ -105,16 +97,26 @@ def _check_units(cells: Cells, names: list[str]) -> None:
         cells.notes.append(f"Amounts in {mixed} are added with no conversion.")
 
 
+def _units_in(cells: Cells, name: str) -> list[str]:
+    """Return a column's values if they are several units. Lone letters may be anything."""
+    first = as_text(cells.frame[name].iloc[0])
+    if not is_text(cells.frame[name]) or (first and not units.stated_unit(first)):
+        return []
+    found = cells.categories(name)[1]
+    are_units = all(map(units.stated_unit, found)) and not any(map(is_amount, found))
+    are_units &= not all(len(text) == 1 and text.isalpha() for text in found)
+    return found if len(found) > 1 and (are_units or re.fullmatch(units.CODES, first)) else []
+
+
 def _by_period(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFrame, Array | None]:
     options = cells.options
-    codes, index, is_dated = periods.read_periods(cells, cells.name(options.period or ""))
+    codes, index, is_dated = periods.read_periods(cells, cells.name(options.period))
+    risks = periods.split_by_risk(cells, values, names, options.risk)
+    losses = periods.add_up(risks, codes, len(index))
     if options.risk:
-        losses = periods.add_up_by_risk(cells, codes, len(index), values[:, 0], options.risk)
-        periods.warn_of_short_risks(cells, codes, index, options.risk)
-        if not options.chosen:
-            _check_for_total(losses, options.risk)
-    else:
-        losses = pd.DataFrame(periods.add_up(codes, len(index), values), columns=names)
+        periods.warn_of_short_risks(cells, risks, codes, index)
+    if options.risk and not options.chosen:
+        _check_for_total(losses, options.risk)
     layout.warn_of_alternatives(cells, codes, values, names)
     cells.notes.append(
         f"Added up {len(values):,} rows by {'the year of ' * is_dated}{index.name!r}: "
@@ -154,6 +156,8 @@ def _by_row(cells: Cells, values: Array, names: list[str]) -> tuple[pd.DataFrame
             if options.span and len(found) < len(losses) and not is_by_day:
                 raise ValueError(f"rows share a period; give {flag('period', name)} to add them up")
             index = index if is_by_day else found[codes]
+            if len(found) < len(losses):
+                layout.warn_of_alternatives(cells, codes, values, names)
     if not options.span and not options.weights:
         periods.warn_of_gaps(cells, index)
     return losses.set_axis(index) if options.span else losses, weights
@@ -168,26 +172,20 @@ def _may_have_gaps(column: pd.Series) -> bool:
 
 def _completed(cells: Cells, losses: pd.DataFrame, weights: Array | None) -> pd.DataFrame:
     """Add the periods with no loss, attach the probabilities, and drop the rows with gaps."""
-    what, unlisted = f"the weights in {cells.options.weights!r}", pd.Index([])
-    if cells.options.span:
-        unlisted = periods.unlisted_periods(
-            cells, cells.options.span, losses.index, losses.shape[1]
-        )
+    count, span = len(losses), cells.options.span
+    unlisted = periods.unlisted_periods(cells, span, losses) if span else pd.Index([])
     if len(unlisted):
         zeros = pd.DataFrame(0.0, unlisted.rename(losses.index.name), losses.columns)
         losses = pd.concat([losses, zeros])
     if weights is not None:
-        if len(unlisted):
-            weights = laws.share_the_rest(cells, weights, len(unlisted), what)
-        elif cells.options.conditions and weights.any():
-            cells.notes.append(
-                f"Divided {what} by their sum in these rows, {weights.sum():.6g}."
-                + laws.offer_rates(cells)
-            )
+        what = f"the weights in {cells.options.weights!r}"
+        if cells.options.conditions and weights.any() and not len(unlisted):
+            note = f"Divided {what} by their sum in these rows, {weights.sum():.6g}."
+            cells.notes.append(note + laws.offer_rates(cells))
         else:
-            weights = laws.scale_to_one(cells, weights, what)
-        weights = np.where(losses.isna().any(axis=1), 0, weights)
-        if not weights.any():
+            weights = np.pad(weights, (0, len(unlisted)))
+            weights = laws.probabilities(cells, weights, np.arange(len(weights)) < count, what)
+        if not (weights := np.where(losses.isna().any(axis=1), 0, weights)).any():
             raise ValueError("no row of losses is left")
         losses = laws.with_probabilities(losses, weights / weights.sum())
     if len(unlisted) and unlisted.dtype.kind == "i":

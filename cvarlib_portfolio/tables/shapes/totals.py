@@ -1,12 +1,13 @@
 """Find the columns that sum up others."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.tables.amounts import Column
-from cvarlib_portfolio.tables.columns import TOTAL, is_just, listed, mentions
+from cvarlib_portfolio.tables.columns import TOTAL, is_just, mentions, quoted
 
 SAMPLE_ROWS = 100  # enough to rule out chance, and keeps the search quick
 DERIVED = "average|avg|mean|max|maximum|cumulative( .*)?|running total"
@@ -23,14 +24,10 @@ def find_totals(columns: dict[int, Column]) -> dict[int, str]:
     rows = rows[:, np.argsort(-np.count_nonzero(rows, axis=0), kind="stable")[:SAMPLE_ROWS]]
     sample = dict(zip(columns, rows, strict=True))
     found: dict[int, str] = {}
-    for search in (
-        _neighbours(sample, 1, found),
-        _neighbours(sample, -1, found),
-        _subsets(sample, found),
-    ):
-        for at, terms in search:
-            if at not in found and _is_total(columns[at], [columns[term] for term in terms]):
-                found[at] = f"the sum of {listed([repr(columns[t].name) for t in sorted(terms)])}"
+    searches = _neighbours(sample, 1, found), _neighbours(sample, -1, found)
+    for at, terms in chain(*searches, _subsets(sample, found)):
+        if at not in found and _is_total(columns[at], [columns[term] for term in terms]):
+            found[at] = f"the sum of {quoted(columns[term].name for term in sorted(terms))}"
     named = [at for at, column in columns.items() if _is_called_total(column)]
     derived = [at for at, column in columns.items() if is_just(column.name, DERIVED)]
     found |= {at: "may be worked out from the others" for at in derived if at not in found}

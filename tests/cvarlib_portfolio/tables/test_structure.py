@@ -31,9 +31,21 @@ CASES |= {
     "rare_events": "EventId,Rate,Loss\n9101,0.4,10\n9107,0.3,20\n9230,0.15,40\n",
     "frequent_events": "Rate,Loss\n1.5,10\n0.3,20\n0.1,70\n",
     "coded_lines": "Year,LOB,Cost\n1,10,5.5\n1,20,4\n2,10,7\n2,20,3\n",
-    "events_by_month": "Year,Month,Peril,A,B\n1,1,x,5.5,1\n1,5,y,4,2\n2,3,x,7,9\n2,4,y,3,1\n",
+    "events_by_month": "Year,Month,Peril,A,B\n1,1,x,5.5,1\n1,5,y,4,2\n2,3,x,7,9\n2,4,y,3,1\n"
+    "3,8,x,1,1\n4,2,y,2,6\n4,9,x,1.5,3\n4,10,y,1,4\n5,6,x,2,2\n",
     "currencies": "Currency,Fire,Wind\nUSD,10.5,3.25\nJPY,450.5,875.75\nUSD,7.25,1.5\n",
     "remarks": "Year,Peril,Loss,Note\n1,A,10.5,x\n1,A,20.25,y\n1,A,30.75,Total\n2,B,3.75,z\n",
+    "views_by_run": CASES["two_views"].replace(b"LossType", b"Run"),
+    "views_in_rows": "Year,View,A,B\n1,x,5.5,1\n1,y,4,2\n2,x,7,9\n2,y,3,1\n3,x,2,4\n3,y,1,1\n",
+    "blank_view": "Year,Basis,Loss\n1,net,5.5\n1,,8\n2,net,7\n2,,9\n3,net,2\n3,,4\n",
+    "named_methods": "Year,SummaryId,GroupMethod,Loss\n1,1,MEAN,5\n1,1,RSAM,9\n2,1,MEAN,7\n",
+    "own_loss_types": "Year,EventId,LossType,Loss\n1,7,1,5\n1,7,2,2\n2,8,1,4\n",
+    "header_at_once": SMALL + "Mois,Feu,Vent\n1,20,1\n2,30,5\n",
+    "eights": SMALL + "2004,-888,1\n2005,-888,2\n",
+    "fill_value": SMALL + "2004,1e30,1\n",
+    "least_integer": SMALL + "2004,-32768,1\n",
+    "symbols": "Devise,Fire,Wind\n$,10.5,3.25\n¥,450.5,875.75\n$,7.25,1.5\n",
+    "foreign_total": "Term,Loss\nS1,1.5\nS1,4\nS2,7\nS2,2\nS3,3\nS3,1\nRazem,18.5\n",
     "false_remark": "Year,Peril,Loss,Note\n1,A,10.5,x\n1,A,20.25,y\n1,A,99,Total\n2,B,3.75,z\n",
 }
 # The flags, what must be said, and the sum of the CVaRs at 0.9 once the first advice is taken.
@@ -45,7 +57,7 @@ EXPECTED = {
     "other_views": (VIEWS, r"all values of 'Basis': [\d,]+ for 1, [\d,]+ for 3", 332),
     "kinds_of_loss": ("--period Year --loss Loss", "", 7),
     "events_other_words": ("", "may be a list of events", 548.15),
-    "two_lengths": (LONG, "'Tornado' has rows only from 1 to 20, of the periods 1 to 200", None),
+    "two_lengths": (LONG, "'Tornado' has rows from 1 to 20, but none from 21 to 200", None),
     "stacked": ("--returns", "only the first table, to row 51.*--header-row 54", 10.7729),
     "page_header": ("", "row 5 repeats the header", 27),
     "wider_below": ("", "--header-row 6", 16),
@@ -62,6 +74,17 @@ EXPECTED = {
     "coded_lines": ("--period Year", "looks like codes", 11),
     "events_by_month": ("", "may be a list of events", 11),
     "currencies": ("", "units differ", 13.75),
+    "views_by_run": (VIEWS, "all values of 'Run'", 332),
+    "views_in_rows": ("--columns A,B", "all values of 'View'", 16),
+    "blank_view": ("--period Year --loss Loss", "21 for none, 14.5 for net", 7),
+    "named_methods": ("--period Year --risk SummaryId --loss Loss", "are alternatives", 7),
+    "own_loss_types": ("--period Year --loss Loss", "", 7),
+    "header_at_once": ("", "only the first table, to row 4", 16),
+    "eights": ("", "holds -888 in 2 row", 16),
+    "fill_value": ("", r"holds 1e\+30 in 1 row", 16),
+    "least_integer": ("", "holds -32768 in 1 row", 16),
+    "symbols": ("", "units differ", 13.75),
+    "foreign_total": ("--period Term --loss Loss", "", 9),
     "remarks": (LONG, "", 34.5),
     "false_remark": (LONG, "Counted row 4 as losses", 34.5),
 }
@@ -95,7 +118,7 @@ def test_following_the_advice_gives_the_right_value(read, name):
     flags, message, expected = EXPECTED[name]
     losses, said = outcome(read, CASES[name], flags)
     assert re.search(message, said) if message else not said
-    if name != "stacked" and "below" not in name and (advice := ADVICE.search(said)):
+    if "only the first table" not in said and (advice := ADVICE.search(said)):
         flags = flags.replace("--weights Rate", "") + " " + advice[1]
         losses, said = outcome(read, CASES[name], flags)
         assert not said
@@ -166,6 +189,48 @@ def test_each_stacked_table_can_be_read(read):
     content = "Fire,Wind\n" + "1.5,7\n2,0.5\n" * 200 + "\nHail,Flood\n3,4.5\n8,1\n"
     assert "--header-row 403" in read(content).attrs["warnings"][0]
     assert read(content, header_row=403).to_dict("list") == {"Hail": [3, 8], "Flood": [4.5, 1]}
+
+
+def test_a_dropped_header_draws_a_warning(read):
+    assert "Row 5 may head" in read(CASES["header_at_once"], missing="drop").attrs["warnings"][0]
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y", "%d/%m/%y", "%Y-%m", "%b %Y", "%Y年%m月%d日"])
+def test_events_are_told_from_a_series_in_any_calendar(form):
+    random = np.random.default_rng(0)
+    months = pd.date_range("1990", periods=240, freq="MS")
+    table = pd.DataFrame(random.lognormal(3, 1, (240, 2)), columns=["Coût", "Autre"])
+    table["Début"] = months.strftime(form)
+    table["Péril"] = random.choice(["Gel", "Crue"], 240)
+    assert not read_losses(table).attrs["warnings"]
+    events = table[random.random(240) < 0.2]
+    assert "list of events" in read_losses(events.reset_index(drop=True)).attrs["warnings"][0]
+
+
+def test_months_with_no_row_draw_a_warning():
+    table = pd.DataFrame({"Mois": pd.period_range("1990", periods=96, freq="M").astype(str)})
+    table["Loss"] = np.random.default_rng(0).lognormal(3, 1, 96)
+    assert not read_losses(table, period="Mois").attrs["warnings"]
+    assert "lacking" in read_losses(table[table.Loss > 30], period="Mois").attrs["warnings"][0]
+
+
+def test_a_long_break_in_one_risk_draws_a_warning(read):
+    rows = [f"{year},Wind,{year % 7}.5" for year in range(1, 61)]
+    rows += [f"{year},Hail,{year % 5}.5" for year in range(1, 61) if not 20 < year <= 40]
+    losses = read("\n".join(["Year,Peril,Loss", *rows]), **keywords(LONG))
+    assert "none from 21 to 40" in losses.attrs["warnings"][0]
+
+
+def test_a_name_in_two_encodings_draws_a_warning(read):
+    content = "Year,Peril,Loss\n1,Powódź,4\n2,Powódź,7\n".encode() + "3,Powódź,5".encode("cp1250")
+    assert "for different risks" in read(content, **keywords(LONG)).attrs["warnings"][0]
+
+
+def test_the_advice_on_curves_fits_the_standards_second_version(read):
+    content = "SummaryId,EPMethod,EPType,ReturnPeriod,Loss\n1,S_FULL,AEP,10,15\n1,S_FULL,OEP,10,9\n"
+    flags = re.search(r"or (--.*) reads", outcome(read, content, "")[1])[1]
+    losses, said = outcome(read, content, flags)
+    assert not said and sum_of_cvars(losses) == pytest.approx(15)
 
 
 def test_rows_of_words_do_not_end_a_table(read):
