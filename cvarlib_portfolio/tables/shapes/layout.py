@@ -124,19 +124,17 @@ def _is_time(cells: Cells, name: str, hint: str = f"{PERIOD}|{TIME}") -> bool:
 def warn_of_alternatives(cells: Cells, periods: np.ndarray, values: Array, used: list[str]) -> None:
     """Warn of an unused column under each of whose few values the same periods and risks recur."""
     used, risk = [*used, *map(cells.name, cells.options.roles)], cells.options.risk
-    others = [n for n in cells.distinct_names if n not in used and _count_values(cells, n) <= FEW]
-    if not others:
+    unused = [name for name in cells.distinct_names if name not in used]
+    if not (few := [name for name in unused if _count_values(cells, name) <= FEW]):
         return
-    groups = periods + len(cells) * (cells.categories(risk)[0] if risk else 0)
-    is_sampled = (groups := pd.factorize(groups)[0]) < SAMPLE
-    for name in others:
+    groups = pd.factorize(periods + len(cells) * (cells.categories(risk)[0] if risk else 0))[0]
+    rows = np.flatnonzero(groups < max(20, SAMPLE * (groups.max() + 1) / len(cells)))
+    many = [name for name in unused if name not in few][:3]
+    marks = [pd.factorize(cells.frame[name].iloc[rows])[0] for name in many]
+    for name in few:
         parts, labels = cells.categories(name)
-        if len(labels) > FEW or _divides_a_year(name, labels):
-            continue
-        counts = pd.Series(parts[is_sampled]).groupby(groups[is_sampled]).value_counts()
-        counts = counts.unstack(fill_value=0)
-        # Parts that fall at random have equal counts in at most half of the groups.
-        if min(counts.shape) > 1 and (np.ptp(counts.to_numpy(), axis=1) == 0).mean() > 0.7:
+        is_split = len(labels) <= FEW and not _divides_a_year(name, labels)
+        if is_split and _recur(parts[rows], groups[rows], marks):
             sums, labels = pd.Series(np.nansum(values, axis=1)).groupby(parts).sum(), [*labels, ""]
             each = [f"{total:,.6g} for {labels[at] or 'none'}" for at, total in sums.items()]
             cells.warnings.append(
@@ -144,6 +142,22 @@ def warn_of_alternatives(cells: Cells, periods: np.ndarray, values: Array, used:
                 f"these estimate the same losses, give {flag('where', f'{name}={labels[0]}')} or "
                 "another value."
             )
+
+
+def _recur(parts: np.ndarray, groups: np.ndarray, marks: list[np.ndarray]) -> bool:
+    """Whether the groups recur in each part. `marks` may tell a group's events apart."""
+
+    def counts(*keys: np.ndarray) -> np.ndarray:
+        return pd.Series(parts).groupby([*keys, parts]).size().unstack(fill_value=0).to_numpy()
+
+    if min((by_group := counts(groups)).shape) < 2:
+        return False
+    # One estimate may list only some of the events, such as those with a net loss.
+    by_event = (counts(groups, mark) for mark in marks)
+    of_least = (each[each[:, each.sum(axis=0).argmin()] > 0] for each in by_event)
+    is_nested = any(len(each) > 4 and (each == 1).all() for each in of_least)
+    # Parts that fall at random have equal counts in at most half of the groups.
+    return is_nested or bool((np.ptp(by_group, axis=1) == 0).mean() > 0.7)
 
 
 def _divides_a_year(name: str, labels: list[str]) -> bool:

@@ -82,7 +82,8 @@ def total_rows(cells: Cells, values: Array, labels: np.ndarray) -> np.ndarray:
 
 def _labelled(values: Array, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Check each labelled row against the blocks of rows beside it, and the table's statistics."""
-    agrees = _agreeing(values, labels != 0, labels > 0)
+    may_be_statistic = (labels > 0) | (labels == -SAYS)
+    agrees = _agreeing(values, labels != 0, may_be_statistic)
     # Remarks mark totals only if most of their rows add up, since one of many may do so by chance.
     remarks = agrees & (labels < 0) & (2 * agrees[labels < 0].sum() > (labels < 0).sum())
     labels = np.where(remarks, SAYS, labels.clip(0))

@@ -207,6 +207,21 @@ def test_events_are_told_from_a_series_in_any_calendar(form):
     assert "list of events" in read_losses(events.reset_index(drop=True)).attrs["warnings"][0]
 
 
+def test_an_estimate_of_only_some_events_draws_a_warning():
+    random = np.random.default_rng(0)
+    gross = pd.DataFrame(
+        {"Year": random.integers(1, 21, 80), "Sturm": range(80), "Sicht": "brutto"}
+    )
+    gross["Loss"] = random.lognormal(3, 1, 80)
+    net = gross.assign(Sicht="netto", Loss=gross.Loss - 20).query("Loss > 0")
+    losses = read_losses(pd.concat([gross, net]), period="Year", loss="Loss", periods=20)
+    assert "--where Sicht=brutto" in losses.attrs["warnings"][0]
+
+
+def test_an_average_may_be_named_in_a_later_column(read):
+    assert len(read("Fire,Wind,Note\n1.5,7,\n4,2.5,\n9.5,2.5,\n5,4,Average\n")) == 3
+
+
 def test_months_with_no_row_draw_a_warning():
     table = pd.DataFrame({"Mois": pd.period_range("1990", periods=96, freq="M").astype(str)})
     table["Loss"] = np.random.default_rng(0).lognormal(3, 1, 96)
