@@ -9,8 +9,8 @@ from cvarlib_portfolio.options import YAML_TYPES as ASSESSING
 from cvarlib_portfolio.risks.notation import check_keys, stated_risk
 from cvarlib_portfolio.tables.formats.encoding import decode
 from cvarlib_portfolio.tables.formats.files import read_bytes
-from cvarlib_portfolio.tables.formats.nested import load_yaml
 from cvarlib_portfolio.tables.options import YAML_TYPES as READING
+from cvarlib_portfolio.yaml_values import load_yaml
 
 MAX_BYTES = 1_000_000
 

@@ -7,7 +7,7 @@ import pytest
 from cvarlib_portfolio.risks.laws import as_law, table_of
 from cvarlib_portfolio.risks.notation import stated_risk
 from cvarlib_portfolio.spec import read_spec
-from cvarlib_portfolio.tables.formats.nested import load_yaml
+from cvarlib_portfolio.yaml_values import load_yaml
 
 CLAIMS = "severity: {distribution: exponential, mean: 20}"
 EXAMPLE = Path(__file__).parents[3] / "examples" / "compound.yaml"
