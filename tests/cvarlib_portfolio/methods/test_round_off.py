@@ -1,0 +1,144 @@
+"""Each charge for round-off covers an error of its own kind.
+
+Where doubles seldom err so far, the error is put in, and the module's EPSILON raised to match.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+from brackets import incumbent
+from scipy import stats
+
+from cvarlib import Knot, Marginal
+from cvarlib.core.grid import EPSILON
+from cvarlib_portfolio.dependence.assumption import Assumption
+from cvarlib_portfolio.methods.checkerboard.check import exchangeable, lattice
+from cvarlib_portfolio.methods.checkerboard.check.partition import Partition
+from cvarlib_portfolio.methods.common.rounding import Rounding
+from cvarlib_portfolio.methods.common.setting import Setting
+from cvarlib_portfolio.methods.marginals import check as marginals
+from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
+from cvarlib_portfolio.methods.pairs.check.tables import PairTables
+from cvarlib_portfolio.methods.rounding.check import on_nodes
+from cvarlib_portfolio.methods.rounding.check.piecewise import Interval, Surface, surface_of
+from cvarlib_portfolio.risks.cells import Risk
+
+exact = np.vectorize(Fraction, otypes=[object])
+COIN = Risk.discrete(np.array([0.0, 1]), np.full(2, 0.5))
+COINS = Setting((COIN, COIN), Assumption(2))
+# Two independent coins, whose CVaR at 0.5 is 1.5.
+INDEPENDENT = exchangeable.Exchangeable(2, np.array([0.25, 0.5, 0.25]), 2.0, 65)
+
+
+def test_the_allowance_covers_a_sum_over_many_cells():
+    """Each later term is under half a unit in the last place of the first, and is lost."""
+    weights = np.r_[1, np.full(10_000, EPSILON / 4)]
+    risk = Risk.discrete(1 + EPSILON * np.arange(len(weights)), weights)
+    lost = risk.mean[1:] @ weights[1:]
+    assert np.cumsum(risk.mean * weights)[-1] == 1
+    assert lost <= Setting((risk,), Assumption(1)).allowance(0.01)
+
+
+def test_the_allowance_covers_a_sum_over_many_risks():
+    values = [1.0] + [EPSILON / 2] * 2000
+    risks = tuple(Risk.discrete(np.array([value]), np.ones(1)) for value in values)
+    assert np.cumsum(values)[-1] == 1
+    assert 1000 * EPSILON <= Setting(risks, Assumption(len(risks))).allowance(0.01)
+
+
+def test_a_rearrangement_pays_for_the_means_of_its_bins(monkeypatch):
+    low, mean, high = COIN.equal_bins(2)
+    monkeypatch.setattr(marginals, "EPSILON", 1e-6)
+    monkeypatch.setattr(Risk, "equal_bins", lambda *_: (low - 2e-6, mean - 2e-6, high - 2e-6))
+    together = marginals.Rearrangement(np.array([[0, 1], [0, 1]]), 1.0)
+    assert together.attains(COINS, 0.5, "lower").value >= 2
+
+
+def test_a_pairs_table_pays_for_its_copulas_values():
+    def floor(u):
+        return u.prod(axis=1) + 16 * EPSILON * (u == 0.5).all(axis=1)
+
+    setting = incumbent([Marginal([0, 1])] * 2, 0.5, "lower", lower=floor).setting
+    # Under independence, the total's integral over one coin's heads is 3 / 4.
+    assert 0.75 - 1e-9 < PairTables(setting, np.array([0, 0.5])).integrals(0)[-1, 1] <= 0.75
+
+
+def test_a_far_threshold_pays_for_the_mass_of_its_event():
+    """These weights add up to a little over 1, which t magnifies."""
+    risk = Risk.discrete(np.array([0.0, 1]), np.array([0.5, 0.5 + 5e-14]))
+    t = -1e6
+    proof = PairFloors(np.array([0, 0.5]), np.full(2, t), np.array([2]), np.array([[0, 2]]))
+    [found] = proof.on_intervals(Setting((risk, COIN), Assumption(2)), 0.5)
+    assert 2 - t - 1e-4 < found <= t + (1 - t) / 0.5
+
+
+@pytest.mark.parametrize(("alpha", "error"), [(0.5, 2e-12), (1 - 1e-6, 16 * EPSILON * 1e6)])
+@pytest.mark.parametrize(("side", "sign"), [("lower", 1), ("upper", -1)])
+def test_a_grids_certificate_pays_for_its_sums(monkeypatch, alpha, error, side, sign):
+    """Comonotone coins have the CVaR 2. A tail may be too heavy by 1e-12, and its mass rounded."""
+    setting = incumbent([Marginal([0, 1])] * 2, alpha, side, lower="comonotone").setting
+    monkeypatch.setattr(on_nodes, "proved_bound", lambda *_: 2 + sign * error)
+    found = on_nodes.OnNodes((COIN.mean,) * 2, 1, ()).proves(setting, alpha, side)
+    assert 0 <= sign * (2 - found) < 1e-6
+
+
+@pytest.fixture(scope="module")
+def rounding():
+    """One risk on the nodes 0 and 1, which makes a single edge."""
+    setting = incumbent([stats.uniform()], 0.5, "lower").setting
+    return Rounding(setting, (np.array([0.0, 1]),), 4, upwards=False)
+
+
+@pytest.mark.parametrize("t", [1e6, -1e6])
+def test_a_surface_pays_for_adding_its_threshold(t):
+    """The price is on the first coin's tails, which are half the mass."""
+    rounding = Rounding(COINS, (COIN.mean,) * 2, 1, upwards=True)
+    for price in np.linspace(0.1, 0.9, 9):
+        surface = surface_of(rounding, Knot(t, np.array([1]), np.array([price])))
+        truth = Fraction(t) + Fraction(price) / 2 * np.array([-1, -1, 1, 1])
+        assert (exact(surface.values) <= truth).all()
+
+
+def test_a_cut_pays_for_its_interpolation(rounding):
+    rng = np.random.default_rng(0)
+    for sizes in 10.0 ** rng.integers(-6, 6, (60, 2, 2)):
+        t, (first, second) = rng.uniform(0.1, 0.5), sizes * rng.normal(size=(2, 2))
+        start = Interval(rounding, t, 0.9).along(Surface(t, first), Surface(0.9, second))[0]
+        assert (exact(start) <= exact(first) @ [1 - Fraction(t), Fraction(t)]).all()
+
+
+def test_a_node_pays_for_its_cost(rounding):
+    for t in -np.linspace(0.1, 3, 20):
+        surface = Surface(t, np.zeros(2))
+        found = Interval(rounding, t, t).least(surface, surface, 0.3)
+        assert Fraction(found) <= -Fraction(t) / (1 - Fraction(0.3))
+
+
+def test_an_exchangeable_law_pays_for_its_levels(monkeypatch):
+    moved = INDEPENDENT.weights, np.array([0.5 + 2e-6, 1])
+    monkeypatch.setattr(exchangeable, "EPSILON", 1e-6)
+    monkeypatch.setattr(exchangeable.Exchangeable, "_law", lambda *_: moved)
+    assert INDEPENDENT.attains(COINS, 0.5, "lower").value >= 1.5
+
+
+def test_an_exchangeable_law_pays_for_its_transforms(monkeypatch):
+    spectra = exchangeable.spectra_by_counts
+    monkeypatch.setattr(lattice, "EPSILON", 1e-7)
+    monkeypatch.setattr(exchangeable, "spectra_by_counts", lambda x: spectra(x) * (1 - 2e-5))
+    assert INDEPENDENT.attains(COINS, 0.5, "lower").value >= 1.5
+
+
+def test_a_checkerboards_lattice_pays_for_its_transforms():
+    one_bin = lattice.Lattice(Partition(COINS, (np.array([0]),) * 2), 0.5, 2.0)
+    total = one_bin.total(np.full((1, 1), 1 - 5e-13))
+    assert total.values @ total.weights + total.slack >= 1
+
+
+def test_a_law_that_touches_a_band_is_moved_inside_it():
+    """Its cdf is interpolated, so the least error might take it outside."""
+    table = pd.DataFrame({"a": np.arange(16) // 4, "b": np.arange(16) % 4}) ** 2 / 3
+    setting = incumbent(table, 0.5, "upper", band="data", width=0.125).setting
+    touching = np.array([[0.375, 0.125], [0.125, 0.375]])
+    assert 1 - 1e-9 < Partition(setting, (np.array([0, 2]),) * 2).share_kept(touching) < 1

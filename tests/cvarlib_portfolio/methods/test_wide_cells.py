@@ -1,0 +1,99 @@
+"""Laws and proofs on cells that are wide or unbounded, against laws that fit those cells."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from brackets import incumbent
+from scipy import stats
+
+import cvarlib
+from cvarlib import CertificateError, Knot, Marginal
+from cvarlib.core import grid
+from cvarlib_portfolio.dependence.assumption import Assumption
+from cvarlib_portfolio.methods.checkerboard.check.exchangeable import Exchangeable
+from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
+from cvarlib_portfolio.methods.common.rounding import Rounding
+from cvarlib_portfolio.methods.common.setting import Setting
+from cvarlib_portfolio.methods.common.trivial import Trivial
+from cvarlib_portfolio.methods.marginals.check import TailAllocation
+from cvarlib_portfolio.methods.rounding.check.on_nodes import OnNodes
+from cvarlib_portfolio.methods.rounding.check.piecewise import Interval, Segment, Surface
+from cvarlib_portfolio.risks.cells import Risk
+
+# A cell from 0 to 1 with the mean 1 / 2. It may hold that constant, or a coin.
+CELL = Risk(*np.c_[[0, 0.5, 1, 1]])
+# Half the mass is at 0. The rest is above 1, and may all be at its mean of 100.
+UNBOUNDED = Risk(*np.array([[0.0, 1], [0, 100], [0, np.inf], [0.5, 0.5]]))
+
+
+def free(*risks):
+    return Setting(risks, Assumption(len(risks)))
+
+
+def test_the_trivial_upper_bound_allows_for_the_coin():
+    assert Trivial().proves(free(CELL), 0.5, "upper") == 1
+
+
+def test_a_tails_share_allows_for_the_constant():
+    assert TailAllocation(0.5, np.array([0.5])).proves(free(CELL), 0.5, "lower") == 0.5
+
+
+def test_the_tails_beyond_nodes_within_a_cell_allow_for_both():
+    middle = (np.array([0.5]),)
+    assert Rounding(free(CELL), middle, 1, upwards=True).cut_off() >= 0.25
+    # The coin's gains below the node take off 1 / 4, and the constant adds nothing above it.
+    assert Rounding(free(CELL), middle, 1, upwards=False).outside(0.5) <= -0.25
+
+
+@pytest.mark.parametrize(
+    ("risk", "nodes"), [(CELL, [0.5]), (Risk.discrete(np.arange(2.0), np.full(2, 0.5)), [0.0, 2])]
+)
+def test_only_a_risks_own_atoms_give_a_lower_bound_unrounded(risk, nodes):
+    with pytest.raises(CertificateError, match="is not the risks'"):
+        OnNodes((np.array(nodes),) * 2, 1, ()).proves(free(risk, risk), 0.5, "lower")
+
+
+def test_gains_below_the_first_node_are_charged_in_full():
+    """Either risk may be the constant, or they may be opposed coins: val(1) is 1."""
+    knot = Knot(1.0, np.zeros(0, int), np.zeros(0))
+    assert Segment((np.array([0.75, 1]),) * 2, 4, (knot,)).least(free(CELL, CELL), 0.5) <= 1
+
+
+def test_an_interval_finds_the_least_point_of_an_edge():
+    """One risk on two nodes has a surface that can be searched at every total and threshold."""
+    setting = incumbent([stats.uniform()], 0.5, "lower").setting
+    rounding = Rounding(setting, (np.array([0.0, 1]),), 4, upwards=False)
+    z, rng = np.linspace(0, 1, 401), np.random.default_rng(0)
+    for low, high in [(0, 1), (0.25, 0.75), (-0.5, 0.5), (-0.5, 1.5)] * 12:
+        t, (first, second) = np.linspace(low, high, 201)[:, None], rng.normal(size=(2, 2))
+        prices = np.c_[1 - z, z] @ np.c_[first, second]
+        share = (t - low) / (high - low)
+        surface = (1 - share) * prices[:, 0] + share * prices[:, 1] + np.maximum(z - t, 0) / 0.1
+        found = Interval(rounding, low, high).least(Surface(low, first), Surface(high, second), 0.9)
+        assert surface.min() - 1e-3 < found <= surface.min()
+
+
+@pytest.mark.parametrize("options", [{}, {"band": "frank:1", "width": 0.1}])
+def test_a_checkerboard_and_the_centre_that_it_is_mixed_with_pay_for_an_unbounded_cell(options):
+    assumption = incumbent([Marginal([0, 1])] * 2, 0.1, "lower", **options).setting.assumption
+    setting = Setting((UNBOUNDED,) * 2, assumption)
+    law = Checkerboard((np.arange(2),) * 2, np.eye(2)[::-1] / 2, 2.0, 10)
+    pmf = grid.difference(law.cdf(setting, [np.array([0.5, 1])] * 2)).clip(0)
+    truth = cvarlib.cvar(np.add.outer(UNBOUNDED.mean, UNBOUNDED.mean), 0.1, pmf)
+    assert truth <= law.attains(setting, 0.1, "lower").value < 112
+
+
+def test_an_exchangeable_law_pays_for_the_gains_that_it_raises():
+    """Rare gains take 1 off the mean of each risk, and nothing off the CVaR of 0."""
+    risk = Risk.discrete(np.array([-1e7, 0]), np.array([1e-7, 1 - 1e-7]))
+    law = Exchangeable(2, np.array([0.25, 0.5, 0.25]), 1.0, 64)
+    assert 0 <= law.attains(free(risk, risk), 0.5, "lower").value < 1e-3
+
+
+def test_an_exchangeable_law_may_not_touch_a_ceiling():
+    setting = incumbent([Marginal([0, 1])] * 2, 0.5, "lower", upper="independence").setting
+    touching = Exchangeable(2, np.array([0.25, 0.5, 0.25]), 2.0, 64)
+    assert replace(touching, weights=np.array([0.2, 0.6, 0.2])).attains(setting, 0.5, "lower")
+    with pytest.raises(CertificateError, match="breaks a ceiling"):
+        touching.attains(setting, 0.5, "lower")
