@@ -80,7 +80,11 @@ def _check_rows(
     sign = f"this may be a list of events, as {[*kinds, period][0]!r} repeats"
     has_events = any(mentions(name, "event") for name in cells.names if name not in risks)
     if (kinds and amounts) or (shares_year and (has_events or not is_told_apart)):
-        ask(sign, risks, *(f"{each} to add up the losses by period" for each in flags))
+        readings = [f"{each} to add up the losses by period" for each in flags]
+        if kinds and shares_year and not cells.frame.duplicated([period, kinds[0]]).any():
+            one = flag("where", f"{kinds[0]}={cells.categories(kinds[0])[1][0]}")
+            readings.append(f"{one} if its values are estimates of the same losses")
+        ask(sign, risks, *readings)
     if kinds and (dates := _irregular_dates(cells, period, times, shares_year)):
         cells.warnings.append(
             f"Took each row for a scenario, but {sign} and the dates are irregular. If so, give "

@@ -101,6 +101,7 @@ DOUBTS = {
         "Sim,LOB,Ultimate\n1,1,5.5\n1,2,7\n2,1,3\n2,2,9.5\n",
         "--period Sim --risk LOB --loss Ultimate",
     ),
+    "two estimates": ("Year,View,A\n1,x,5.5\n1,y,4\n2,x,7\n2,y,3\n", "--where View=x if"),
     "other words": ("Jahr;Sparte;Schaden;Anzahl\n1;a;5,5;4\n1;b;7;6\n2;a;3;2\n", "--period Jahr"),
     "usual return periods": ("Years,A\n2,0\n10,5.5\n50,7\n250,19\n", "--return-periods Years"),
     "an average": (beside("Average", BASE.mean(axis=1), 3), "'Average' may be worked out"),
