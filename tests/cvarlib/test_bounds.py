@@ -39,7 +39,7 @@ def test_hurricane_reference_values(m):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_default_agrees_with_naive_scheme(family):
     shapes = [(5, 4), (3, 3, 3), (2, 3, 4), (2, 2, 3, 3), (4, 4, 3), (1, 3, 4), (2, 2, 2, 2)]
-    for seed in range(40):
+    for seed in range(28):  # each of the 7 shapes with each of 4 styles
         problem = random_problem(seed, family, oracles.STYLES[seed % 4], shapes)
         alpha = [0.05, 0.5, 0.6, 0.8, 0.95][seed % 5]
         assert_same_bound(lower_bound(problem, alpha), lower_bound(problem, alpha, method="naive"))

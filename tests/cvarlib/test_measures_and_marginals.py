@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from oracles import exact_cvar
 from scipy import stats
 
-from cvarlib import Marginal, cvar, var
+from cvarlib import Marginal, Problem, cvar, var
 
 
 def test_the_atom_at_var_is_split():
@@ -131,3 +131,14 @@ def test_a_samples_bins_share_observations_and_merge_ties():
 def test_bad_discretisations_are_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         Marginal.from_distribution(*arguments)
+
+
+@pytest.mark.parametrize("family", [stats.gamma, stats.Normal])
+def test_a_family_without_parameters_is_no_distribution(family):
+    with pytest.raises(ValueError, match="a family with no parameters"):
+        Marginal.from_distribution(family)
+
+
+def test_a_problem_says_how_to_make_a_marginal():
+    with pytest.raises(ValueError, match=r"risk 0 is a .*from_sample.*from_distribution"):
+        Problem([stats.expon()] * 2)

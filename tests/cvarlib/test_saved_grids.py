@@ -13,6 +13,7 @@ import cvarlib
 from cvarlib import CertificateError, Marginal, Problem, load
 from cvarlib.core.atomic import replacing
 from cvarlib.saved import Saved, save
+from cvarlib.saved.labels import describe_limits
 
 FIXTURE = FIXTURES / "saved_v1.npz"
 DICE = [Marginal([0, 3, 7]), Marginal([0, 3, 4]), Marginal([0, 3, 7])]
@@ -153,3 +154,11 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
         file.write(b"new")
         raise KeyboardInterrupt
     assert path.read_bytes() == b"old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_only_limits_that_the_marginals_do_not_imply_are_described():
+    risks = [Marginal([0, 1, 5], [0.7, 0.2, 0.1]), *DICE[1:]]
+    problem = Problem(risks, cvarlib.independence, survival_lower=cvarlib.independence)
+    assert describe_limits(problem) == (
+        "joint cdf >= independence; joint survival function >= a table of values"
+    )
