@@ -45,7 +45,7 @@ def test_the_allowance_covers_a_sum_over_many_risks():
     values = [1.0] + [EPSILON / 2] * 2000
     risks = tuple(Risk.discrete(np.array([value]), np.ones(1)) for value in values)
     assert np.cumsum(values)[-1] == 1
-    assert 1000 * EPSILON <= Setting(risks, Assumption(len(risks))).allowance(0.01)
+    assert Setting(risks, Assumption(len(risks))).allowance(0.01) >= 1000 * EPSILON
 
 
 def test_a_rearrangement_pays_for_the_means_of_its_bins(monkeypatch):
