@@ -35,7 +35,7 @@ class Distribution(NamedTuple):
 
     @classmethod
     def of(cls, given: Any) -> "Distribution":
-        if isinstance(given, type) or getattr(given, "numargs", 0):
+        if isinstance(given, type) or getattr(given, "numargs", 0) > 0:
             raise ValueError(
                 "expected a frozen SciPy distribution; got a family with no parameters"
             )
