@@ -1,6 +1,6 @@
 """Any number of risks, of any kind, under any kind of bound: a bracket, or a reasoned refusal.
 
-CVARLIB_SWEEP=400 runs so many seeds in place of the quick slice.
+CVARLIB_SWEEP=400 runs so many seeds in place of the quick slice, and gives each more time.
 """
 
 import os
@@ -65,6 +65,8 @@ BOUNDS = [
 COUNTS = [1, 2, 3, 11, 4, 2, 30, 5, 3, 6, 8, 1, 7, 17]
 # What a refusal may say, besides that no law fits.
 CAUSES = "a tree joins two lines or more|a copula function is for at most"
+# Where a bracket cannot reach its rtol, the work takes minutes. Any stage of it must verify.
+SECONDS = 20 if "CVARLIB_SWEEP" in os.environ else 0.5
 
 
 def case(seed):
@@ -83,7 +85,7 @@ def case(seed):
 def test_a_bracket_verifies_or_the_refusal_names_its_cause(seed, tmp_path):
     risks, alpha, options = case(seed)
     try:
-        result = cvarlib.assess(risks, alpha, rtol=0.15, **options)
+        result = cvarlib.assess(risks, alpha, rtol=0.15, time_limit=SECONDS, **options)
     except InfeasibleError as error:
         assert "at least" in str(error) or "above" in str(error)
         return
