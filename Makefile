@@ -8,8 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 READY := .venv/ready
 LONG_STAGES := solve_hurricane solve_true_hurricane benchmark benchmark_gridless benchmark_reading timings
-# The later notebooks are the slower ones, so they start first.
-NOTEBOOKS := $(shell ls -r notebooks | sed -n 's/\.ipynb$$//p')
+NOTEBOOKS := $(shell ls notebooks | sed -n 's/\.ipynb$$//p')
 SIDE_BY_SIDE := xargs -n 1 -P $(JOBS)
 
 .PHONY: paper notebooks long engine status test lab lint pins install

@@ -1,7 +1,7 @@
 """Small seeded experiments on the schemes of Sections 3 to 5. They run inside the notebooks."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache
 from itertools import pairwise, product
 from math import comb, log10
 
@@ -10,8 +10,9 @@ import pandas as pd
 
 import cvarlib
 from compendium.examples import random_instance
-from cvarlib.paper import Epigraph, value_function
+from cvarlib.paper import Epigraph, Route, value_function
 from cvarlib.paper.formulations import SparseFormulation, VerbatimFormulation
+from cvarlib.paper.schemes import ValueFunction, bare_incumbent
 
 Sizes = list[tuple[int, int]]
 STEPS = ("tangent", "midpoint")
@@ -73,16 +74,27 @@ def _kinks(val: Val, a: float, b: float) -> list[float]:
     return [*_kinks(val, a, t), t, *_kinks(val, t, b)]
 
 
-def segments(
-    val: Callable[..., tuple[float, float]], sizes: Sizes, instances: int, alpha: float, seed: int
-) -> pd.DataFrame:
-    """Give the most segments of `val(problem, alpha, t)`, beside the limits of Section 3.3."""
+def _warm_val(problem: cvarlib.Problem, alpha: float) -> Val:
+    """Return val on one model, so that each LP starts from the last one's basis."""
+    incumbent = bare_incumbent(problem, alpha, "lower")
+    from_origin, origin = ValueFunction(incumbent, Route()), incumbent.losses.origin
+
+    @cache
+    def val(t: float) -> tuple[float, float]:
+        tangent = from_origin(t - origin)
+        return origin + tangent.value, tangent.slope
+
+    return val
+
+
+def segments(sizes: Sizes, instances: int, alpha: float, seed: int) -> pd.DataFrame:
+    """Give the most segments that val has on each size, beside the limits of Section 3.3."""
     rows = []
     for size, problem in _instances(sizes, instances, seed):
         n, m = size.values()
         totals, bases = np.unique(problem.totals).tolist(), comb(3 * m**n, 2 * m**n + m * n + 1)
         counts = {
-            "segments": count_segments(partial(val, problem, alpha), totals),
+            "segments": count_segments(_warm_val(problem, alpha), totals),
             "Theorem 3.2 allows": m**n + 1,
             "Proposition 3.1 allows, log10": round(log10((m**n + 1) * bases), 1),
         }
