@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -63,10 +64,10 @@ def draw(results: Results, observed: float | None = None) -> Figure:
     levels = [result.levels[0] for result in results.values()]
     ends = np.array([[*level.lower.bracket, *level.upper.bracket] for level in levels])
     low, inner_low, inner_high, high = ends.T
-    names, style = list(results), {"height": 0.55, "color": "C0"}
-    axes.barh(names, high - low, left=low, alpha=0.35, label="bracket of a bound", **style)
+    bars = partial(axes.barh, list(results), height=0.55, color="C0")
+    bars(high - low, left=low, alpha=0.35, label="bracket of a bound")
     attained = np.maximum(inner_high - inner_low, 0)
-    axes.barh(names, attained, left=inner_low, label="attained by some law", **style)
+    bars(attained, left=inner_low, label="attained by some law")
     figure.legend(loc="outside lower right", ncols=2)
     if observed is not None:
         axes.axvline(observed, color="C1", linestyle="--")
