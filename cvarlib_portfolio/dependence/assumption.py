@@ -101,6 +101,8 @@ class Assumption:
 
     @cached_property
     def _named(self) -> list[Copula]:
+        if self.count == 1:  # every copula gives one risk the same law
+            return [families.comonotone(1)]
         centres = [edge.centre for edge in self.edges]
         named: list[Copula] = [families.comonotone(self.count), families.independence(self.count)]
         named += [families.COUNTERMONOTONE] * (self.count == 2)
@@ -157,7 +159,7 @@ class Assumption:
             # The pairs' laws leave the joint law open, unless they are all comonotone.
             is_joint = not self.pairs or self.count == 2 or floor == most
             if floor is not None and floor == copulas.get(upper, most) and is_joint:
-                return floor
+                return floor if self.count > 1 else most
         return None
 
     def label(self, names: Sequence[str], *, on_grid: bool = False) -> str:

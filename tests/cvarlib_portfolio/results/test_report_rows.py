@@ -87,12 +87,13 @@ def test_only_a_time_limit_that_cuts_the_work_is_reported(on_grid):
 
 
 @pytest.mark.parametrize("law", [stats.poisson(3), stats.expon()])
-def test_one_risk_has_its_own_cvar(law):
+@pytest.mark.parametrize("copula", ["independence", "frank:2"])
+def test_one_risk_has_its_own_cvar(law, copula):
     t = law.ppf(0.95)
     exact = t + law.expect(lambda x: x - t, lb=t) / 0.05
-    result = assess({"a": law}, 0.95, lower="independence")
+    result = assess({"a": law}, 0.95, lower=copula, upper=copula)
     assert result.levels[0].range == pytest.approx((exact, exact), 1e-6) and result.certified
-    assert result.problem is None and result.plot().axes
+    assert result.problem is None and not result.warnings and result.plot().axes
 
 
 @pytest.mark.parametrize("tick", [0.001, 0.05, 0.2, 1])
