@@ -81,3 +81,30 @@ def test_an_array_is_read_only_as_it_is_written(tmp_path, compression, order, ve
         np.lib.format.write_array(member, manifest, version)
     with pytest.raises(CertificateError, match=reason):
         load(tmp_path / "other.npz")
+
+
+def test_a_negative_length_is_refused(tmp_path):
+    claim = {"descr": "|u1", "fortran_order": False, "shape": (-1, 5)}
+    with (
+        zipfile.ZipFile(tmp_path / "r.npz", "w") as packed,
+        packed.open("manifest.npy", "w") as npy,
+    ):
+        np.lib.format.write_array_header_1_0(npy, claim)
+    with pytest.raises(CertificateError, match="which it cannot have"):
+        load(tmp_path / "r.npz")
+
+
+def test_saved_limits_cannot_loosen_the_marginals(tmp_path):
+    def loosen(file):
+        file.arrays["limits0"][0, 0, 0, -1, -1] = 0
+
+    low, _ = load(forge(FIXTURE, tmp_path, loosen)).bounds
+    assert low.problem.constraints.floor[0, 0, -1, -1] == pytest.approx(1 / 3)
+
+
+def test_a_law_of_the_first_format_is_made_exact(tmp_path):
+    def add_stray_mass(file):
+        file.arrays["pmf0"][0, 0, 0] += 2e-13
+
+    low, _ = load(forge(FIXTURE, tmp_path, add_stray_mass)).bounds
+    assert low.certified and abs(low.pmf.sum() - 1) < 2e-14

@@ -114,3 +114,12 @@ def test_an_end_leaves_room_for_another_machine_and_little_more(evidence, end, m
 def test_a_sum_that_is_exact_or_very_coarse_gets_no_such_room(atoms, size):
     setting = setting_of(*[range(atoms)] * 2)
     assert margin_for(Thinned(0, size), setting, 0.5, setting.mean + 1) < 1e-10
+
+
+def test_the_best_of_several_proofs_counts(bound):
+    upper = replace(bound, side="upper", certificate=(Gives(1.9), Gives(1.6)))
+    assert upper.checked().bracket == pytest.approx((1.5, 1.6))
+
+
+def test_another_machine_may_find_a_slightly_different_var(bound):
+    assert replace(bound, t=1 + 1e-6).verify()

@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from brackets import incumbent
-from scipy import stats
+from scipy import special, stats
 
 from cvarlib import Knot, Marginal
 from cvarlib.core.grid import EPSILON
 from cvarlib_portfolio.dependence.assumption import Assumption
+from cvarlib_portfolio.dependence.copulas.families import independence, parametric
 from cvarlib_portfolio.methods.checkerboard.check import exchangeable, lattice
+from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.checkerboard.check.partition import Partition
+from cvarlib_portfolio.methods.common import sums
 from cvarlib_portfolio.methods.common.rounding import Rounding
 from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.marginals import check as marginals
+from cvarlib_portfolio.methods.named.check import cvar_under
+from cvarlib_portfolio.methods.named.check.laws import factor_of
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 from cvarlib_portfolio.methods.pairs.check.tables import PairTables
 from cvarlib_portfolio.methods.rounding.check import on_nodes
@@ -38,7 +43,7 @@ def test_the_allowance_covers_a_sum_over_many_cells():
     risk = Risk.discrete(1 + EPSILON * np.arange(len(weights)), weights)
     lost = risk.mean[1:] @ weights[1:]
     assert np.cumsum(risk.mean * weights)[-1] == 1
-    assert lost <= Setting((risk,), Assumption(1)).allowance(0.01)
+    assert lost <= Setting((risk, COIN), Assumption(2)).allowance(0.01)
 
 
 def test_the_allowance_covers_a_sum_over_many_risks():
@@ -142,3 +147,38 @@ def test_a_law_that_touches_a_band_is_moved_inside_it():
     setting = incumbent(table, 0.5, "upper", band="data", width=0.125).setting
     touching = np.array([[0.375, 0.125], [0.125, 0.375]])
     assert 1 - 1e-9 < Partition(setting, (np.array([0, 2]),) * 2).share_kept(touching) < 1
+
+
+def test_a_certificate_pays_for_its_heaviest_knot(monkeypatch):
+    """The bound may come from any of them."""
+    knots = tuple(Knot(2.0, np.array([3]), np.array([price])) for price in (1.0, 1e10))
+    monkeypatch.setattr(on_nodes, "proved_bound", lambda *_: 2 - 1e10 * EPSILON)
+    assert on_nodes.OnNodes((COIN.mean,) * 2, 1, knots).proves(COINS, 0.5, "upper") >= 2
+
+
+def test_a_tail_sum_pays_by_the_range_of_gains_and_losses(monkeypatch):
+    monkeypatch.setattr(sums, "sorted_tail", lambda *law: (1.0, 1 + 1e-12))
+    assert sums.Atoms(np.array([-1.0, 1]), COIN.weights).cvar(0.6, is_above=False).value <= 1
+
+
+@pytest.mark.parametrize("is_above", [False, True])
+def test_a_named_laws_charges_go_to_its_own_side(is_above):
+    found = cvar_under(independence(2), COINS.risks, 0.5, 10, is_above=is_above).value
+    assert 0 < (found - 1.5 if is_above else 1.5 - found) < 1e-9
+
+
+def test_stray_mass_lowers_a_mixture_that_attains_an_upper_bound(monkeypatch):
+    setting = incumbent([Marginal(range(4))] * 2, 0.5, "upper", band="frank:-2", width=0.1).setting
+    law = Checkerboard((np.array([0, 2]),) * 2, np.eye(2) / 2, 3.0, 4)
+    monkeypatch.setattr(Partition, "share_kept", lambda *_: 0.5)
+    before = law.attains(setting, 0.5, "upper").value
+    monkeypatch.setattr(Checkerboard, "_check_on_grid", lambda *_: 0.01)
+    assert law.attains(setting, 0.5, "upper").value < before - 0.01
+
+
+def test_a_mirrored_factor_is_rounded_to_its_own_side():
+    """At theta 2 Gumbel's factor has Levy's law."""
+    factor, values = factor_of(parametric("mirrored_gumbel", (2.0,))), np.linspace(0, 2, 5)
+    high, low = (factor.survival(values, is_above=is_above) for is_above in (True, False))
+    truth = special.erfc(np.exp(values / 2) / 2)
+    assert (low < truth).all() and (truth < high).all()

@@ -11,12 +11,16 @@ import cvarlib
 from cvarlib import CertificateError, Knot, Marginal
 from cvarlib.core import grid
 from cvarlib_portfolio.dependence.assumption import Assumption
+from cvarlib_portfolio.dependence.copulas.families import parametric
 from cvarlib_portfolio.methods.checkerboard.check.exchangeable import Exchangeable
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.common.rounding import Rounding
 from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.common.trivial import Trivial
-from cvarlib_portfolio.methods.marginals.check import TailAllocation
+from cvarlib_portfolio.methods.marginals.check import Rearrangement, TailAllocation
+from cvarlib_portfolio.methods.named.check import cvar_under
+from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
+from cvarlib_portfolio.methods.pairs.check.tables import PairTables
 from cvarlib_portfolio.methods.rounding.check.on_nodes import OnNodes
 from cvarlib_portfolio.methods.rounding.check.piecewise import Interval, Segment, Surface
 from cvarlib_portfolio.risks.cells import Risk
@@ -97,3 +101,67 @@ def test_an_exchangeable_law_may_not_touch_a_ceiling():
     assert replace(touching, weights=np.array([0.2, 0.6, 0.2])).attains(setting, 0.5, "lower")
     with pytest.raises(CertificateError, match="breaks a ceiling"):
         touching.attains(setting, 0.5, "lower")
+
+
+@pytest.mark.parametrize("least", [1, -9])
+def test_the_rest_of_a_tail_counts_at_each_risks_least_values(least):
+    """Opposed, these two have a constant total."""
+    coin = Risk.discrete(least + np.arange(2.0), np.full(2, 0.5))
+    found = TailAllocation(0.5, np.full(2, 0.25)).proves(free(coin, coin), 0.5, "lower")
+    assert found == pytest.approx(2 * least + 1)
+
+
+def test_opposed_scenarios_have_their_cdf_within_a_bin_too():
+    law, levels = Rearrangement(np.array([[0, 1], [1, 0]]), 1.0), np.array([0.25, 0.5, 1])
+    found = law.cdf(free(CELL, CELL), [levels, levels])
+    assert found == pytest.approx(np.array([[0, 0, 0.25], [0, 0, 0.5], [0.25, 0.5, 1]]))
+
+
+def test_a_mean_over_a_tail_allows_for_the_constant():
+    skewed = Risk(*np.array([[0.0, 2], [0.5, 2.5], [1, 3], [0.5, 0.5]]))
+    copula, atoms = parametric("frank", (-2.0,)), Marginal([0.5, 2.5])
+    problem = cvarlib.Problem([atoms] * 2)
+    truth = problem.cvar(problem.law(cvarlib.frank(-2)), 0.7)
+    assert cvar_under(copula, (skewed,) * 2, 0.7, 8, is_above=False).value <= truth
+
+
+def test_an_upper_bound_rounds_the_risks_upwards():
+    setting = incumbent([stats.uniform()] * 2, 0.1, "upper").setting
+    assert OnNodes((np.linspace(0, 1, 3),) * 2, 2, ()).proves(setting, 0.1, "upper") >= 1.1
+
+
+def test_a_tail_beyond_the_nodes_counts_from_where_it_takes_the_least_total_past_t():
+    """These two can always total 20."""
+    risk = Risk.discrete(np.array([5.0, 15]), np.full(2, 0.5))
+    segment = Segment((np.array([5.0, 6]),) * 2, 4, (Knot(20.0, np.zeros(0, int), np.zeros(0)),))
+    assert segment.least(free(risk, risk), 0.5) == pytest.approx(20)
+
+
+def test_a_pairs_table_takes_the_means_of_bins_under_independence():
+    setting = incumbent([stats.uniform(1)] * 2, 0.5, "lower", lower="independence").setting
+    found = PairTables(setting, np.array([0, 0.5])).integrals(0)[-1, 1]
+    assert 1.62 < found <= (1.75 + 1.5) / 2
+
+
+def test_a_pairs_table_takes_no_means_of_bins_under_a_negative_copula():
+    """The first risk's top tenth holds 0.095, and the second is then near its own lowest tenth."""
+    setting = incumbent([stats.uniform()] * 2, 0.9, "lower", lower="frank:-30").setting
+    assert PairTables(setting, np.array([0, 0.9])).integrals(0)[-1, 1] <= 0.095 + 0.01
+
+
+@pytest.mark.parametrize("risk", range(3))
+def test_each_pair_has_the_table_of_its_own_correlation(risk):
+    matrix, scales = np.array([[1, 0.1, 0.4], [0.1, 1, 0.7], [0.4, 0.7, 1]]), np.array([1, 10, 100])
+    coins = [Marginal([0, scale]) for scale in scales]
+    setting = incumbent(coins, 0.5, "lower", lower={"gaussian": matrix}).setting
+    both_heads = 0.25 + np.arcsin(matrix[risk]) / (2 * np.pi)
+    truth, found = both_heads @ scales, PairTables(setting, np.array([0, 0.5])).integrals(risk)
+    assert truth - 0.2 < found[-1, 1] <= truth
+
+
+def test_the_pairs_answer_for_the_thresholds_on_both_sides_of_a_range():
+    """With no event, each interval's bound is its first threshold."""
+    t = np.array([-9.0, 1, 2, 3])
+    proof = PairFloors(np.array([0, 0.5]), t, np.full(3, 2), np.full((3, 2), 2))
+    assert proof.least_outside(free(CELL, CELL), 0.5, -9, 2) == 2
+    assert proof.least_outside(free(CELL, CELL), 0.5, 1, 3) == -9

@@ -8,13 +8,14 @@ from brackets import incumbent
 
 from cvarlib import CertificateError, Knot, Marginal
 from cvarlib_portfolio.dependence.assumption import Assumption, Join
-from cvarlib_portfolio.dependence.copulas.families import comonotone
+from cvarlib_portfolio.dependence.copulas.families import comonotone, parametric
 from cvarlib_portfolio.methods.checkerboard.check import partition
 from cvarlib_portfolio.methods.checkerboard.check.exchangeable import Exchangeable
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.common import rounding
 from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.marginals.check import Rearrangement
+from cvarlib_portfolio.methods.named.check import FactorLaw
 from cvarlib_portfolio.methods.pairs.check import floors, tables
 from cvarlib_portfolio.methods.rounding.check.piecewise import Piecewise, Segment
 from cvarlib_portfolio.risks.cells import Risk
@@ -59,6 +60,7 @@ def test_what_holds_for_free_risks_is_not_taken_for_a_tree(evidence, reason):
         (RANKS, {"ranks": np.array([0, 1])}, "one row for each risk"),
         (RANKS, {"ranks": np.eye(2)}, "each bin once"),
         (RANKS, {"ranks": RANKS.ranks - 1}, "each bin once"),
+        (RANKS, {"ranks": np.array([[0, 0, 1], [0, 1, 2]])}, "each bin once"),
         (BOARD, {"cuts": (np.array([0.0, 2]),) * 2}, "must start at its cells"),
         (BOARD, {"cuts": (np.zeros(0, int),) * 2}, "do not fit the risks"),
         (COUNTS, {"bins": 1, "weights": np.ones(1)}, "too large"),
@@ -70,6 +72,8 @@ def test_what_holds_for_free_risks_is_not_taken_for_a_tree(evidence, reason):
         (PAIRS, {"thresholds": np.zeros((2, 1))}, "out of order"),
         (PAIRS, {"thresholds": np.zeros(1)}, "out of order"),
         (PAIRS, {"caps": np.array([2.0])}, "not at one of the levels"),
+        (PAIRS, {"events": np.array([[-1, 2]])}, "not at one of the levels"),
+        (PAIRS, {"events": np.array([[2, 3]])}, "not at one of the levels"),
         (PAIRS, {"levels": np.zeros((1, 1))}, "must rise from 0"),
         (PAIRS, {"levels": np.zeros(0)}, "must rise from 0"),
         (PAIRS, {"levels": np.array([0, 0.7, 0.5])}, "must rise from 0"),
@@ -77,6 +81,8 @@ def test_what_holds_for_free_risks_is_not_taken_for_a_tree(evidence, reason):
         (SEGMENT, {"nodes": SEGMENT.nodes[:1]}, "do not fit the risks"),
         (SEGMENT, {"nodes": (np.zeros(0),) * 2}, "do not fit the risks"),
         (SEGMENT, {"nodes": (np.array([[0.0, 3]]),) * 2}, "must rise"),
+        (SEGMENT, {"nodes": (np.array([0, 1e9]),) * 2}, "near the risks"),
+        (SEGMENT, {"knots": (Knot(3.0, np.array([0, 4]), np.ones(2)),)}, "names a row outside"),
         (SEGMENT, {"offsets": rounding.MAX_OFFSETS + 1}, "do not fit the risks"),
         (SEGMENT, {"knots": (Knot(3.0, np.array([-1]), np.ones(1)),)}, "names a row outside"),
     ],
@@ -135,3 +141,10 @@ def test_a_checkerboard_is_refused_where_it_cannot_be_checked(count, options, re
     one_cell = Checkerboard((np.array([0]),) * count, np.ones((1,) * count), 3.0)
     with pytest.raises(CertificateError, match=reason):
         check(one_cell, dice(count, **options))
+
+
+@pytest.mark.parametrize("values", [[[0.0, 1]], [0, 1e5]])
+def test_a_factors_values_are_one_list_of_moderate_numbers(values):
+    law = FactorLaw(parametric("clayton", (1.0,)), np.array(values), np.zeros(2), 1.0, 16, 16)
+    with pytest.raises(CertificateError, match="not an increasing list"):
+        law.cvar(FREE.risks, 0.5, is_above=True)

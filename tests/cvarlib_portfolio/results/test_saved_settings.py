@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from forging import forge
+from forging import FIXTURES, forge
 
 from cvarlib import CertificateError, assess, load
 from cvarlib.core.limits import BoundSide
@@ -57,6 +57,7 @@ SENSELESS = [
     (bounded(centre=families.COUNTERMONOTONE, pairs=True), "only two risks can be opposed"),
     (replace(bounded(), joins=TREE), "both a tree and bounds"),
     (tree(TREE[0], replace(TREE[1], right=1)), "its joins are no tree"),
+    (tree(Join(0, 3, MOST, MOST), Join(1, 2, MOST, MOST)), "its joins are no tree"),
     (tree(*TREE[::-1]), "its joins are no tree"),
     (tree(TREE[0], replace(TREE[1], floor=Empirical(TOSSES[:, :2]))), "is no copula"),
 ]
@@ -78,6 +79,7 @@ def test_a_senseless_setting_is_rejected(setting, reason):
         {"high": np.array([2.0, 3])},
         {"mean": np.array([0, np.inf]), "high": np.array([0, np.inf])},
         {"error": np.inf},
+        dict.fromkeys(("low", "mean", "high", "weights"), np.zeros(0)),
     ],
 )
 def test_a_table_that_fits_no_distribution_is_rejected(changes):
@@ -101,6 +103,7 @@ def with_a_third_name(file):
 @pytest.mark.parametrize(
     ("edit", "reason"),
     [
+        (lambda file: file.manifest.update(assumption="my own words"), "its label says"),
         (with_a_third_name, "3 names for 2 risks"),
         (lambda file: file.bounds[0].update(setting=None), "its bounds have no risks"),
     ],
@@ -108,3 +111,16 @@ def with_a_third_name(file):
 def test_a_file_must_name_the_risks_of_its_setting(tmp_path, saved_tree, edit, reason):
     with pytest.raises(CertificateError, match=reason):
         load(forge(saved_tree, tmp_path, edit))
+
+
+def test_a_copula_that_so_many_risks_cannot_have_is_rejected():
+    with pytest.raises(ValueError, match="no copula of 3 risks"):
+        validation.check_setting(bounded(centre=families.parametric("gaussian", (-0.9,))))
+
+
+def test_an_earlier_formats_label_must_not_contradict_its_setting(tmp_path):
+    def relabel(file):
+        file.manifest.update(assumption="a tree of 2 joins")
+
+    with pytest.raises(CertificateError, match="its label says"):
+        load(forge(FIXTURES / "format2/user_copula.npz", tmp_path, relabel))

@@ -1,0 +1,80 @@
+"""What is said of a table holds for every law that fits its cells, and errors are handed on."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import cvarlib
+from cvarlib_portfolio.risks import aggregate, cells, lattice
+from cvarlib_portfolio.risks.cells import GAP_MASSES, Risk
+from cvarlib_portfolio.risks.lattice import Frequency
+
+# One cell from -10 to -6 with the mean -9. Its extreme laws are that mean, and its two ends.
+CELL = Risk(*np.c_[[-10.0, -9, -6, 1]])
+ENDS, SHARES = np.array([-10.0, -6]), np.array([0.75, 0.25])
+DIE = Risk.discrete(np.arange(1.0, 7), np.full(6, 1 / 6))
+
+
+@pytest.mark.parametrize("mass", [0.1, 0.5, 0.9])
+def test_the_top_and_the_bottom_of_a_cell_are_those_of_its_extreme_laws(mass):
+    assert CELL.top(mass) == pytest.approx((-9 * mass, mass * cvarlib.cvar(ENDS, 1 - mass, SHARES)))
+    assert CELL.bottom(mass) == pytest.approx(-mass * cvarlib.cvar(-ENDS, 1 - mass, SHARES))
+
+
+@pytest.mark.parametrize("level", [-9.9, -9.2, -8.5, -6.1])
+def test_a_premium_is_bracketed_for_both_extreme_laws(level):
+    least, most = CELL.premium(level)
+    spread = SHARES @ np.maximum(ENDS - level, 0)
+    assert least == max(-9 - level, 0) and spread <= most <= least + 4 * (spread - least) + 1e-12
+
+
+@pytest.mark.parametrize(("start", "stop"), [(-9, 0), (-20, -9)])
+def test_a_cell_that_is_cut_is_charged_on_top_of_its_own_error(start, stop):
+    clipped = replace(CELL, error=5.0).clipped(start, stop, 0)
+    moved = abs(clipped.expectation - SHARES @ ENDS.clip(start, stop))
+    assert 5 + moved <= clipped.error < 6.01
+
+
+def test_joining_cells_pays_for_its_longest_sum(monkeypatch):
+    """A sum of five terms may be off by four units in its last place."""
+    monkeypatch.setattr(cells.grid, "EPSILON", 1e-6)
+    assert DIE.joined(np.array([0, 1])).error >= 4e-6 * 20 / 6
+
+
+def test_a_table_with_a_gap_is_not_exact_and_pays_for_its_error_too():
+    nearby = replace(DIE, error=0.01, gap=np.zeros(len(GAP_MASSES)))
+    assert DIE.is_exact and not nearby.is_exact and nearby.charge(0.9) == pytest.approx(0.1)
+
+
+def test_a_compound_table_pays_for_the_sums_over_its_claims(monkeypatch):
+    monkeypatch.setattr(aggregate, "EPSILON", 1e-6)
+    assert aggregate.aggregate(Frequency(2), DIE, 64).error >= 6e-6 * 7
+
+
+def test_a_claim_is_grouped_by_the_furthest_that_it_can_move():
+    """From 2, by way of its cell's mean of 3 / 4, down to the point 0."""
+    claims, points = Risk(*np.c_[[0, 0.75, 2, 1]]), lattice.Lattice(1.0, np.zeros(9), 0, 0)
+    sizes, variances, _ = lattice._errors_by_size(claims, points)
+    assert sizes[variances > 0].tolist() == [2]
+
+
+@pytest.mark.parametrize("points", [3, 30])
+def test_claims_beyond_a_lattice_do_not_hide_what_wraps_round(points):
+    """Each of 20 policies claims 1 with the chance 0.45, and 100 with the chance 0.05."""
+    claims = Risk.discrete(np.array([1.0, 100]), np.array([0.9, 0.1]))
+    found = lattice.add_up(Frequency(10, -0.5), claims, 1.0, points)
+    truth = 1 - 0.95**20 * stats.binom(20, 0.45 / 0.95).cdf(np.arange(points))
+    assert (truth <= found.survival).all() and (found.slack < 1e-10) == (points == 30)
+
+
+def test_masses_that_are_taken_for_noise_are_charged(monkeypatch):
+    transform = lattice.fft.irfft
+
+    def noisy(spectrum, size):
+        return transform(spectrum, size) - 1e-6 * (np.arange(size) == size - 1)
+
+    monkeypatch.setattr(lattice.fft, "irfft", noisy)
+    found = lattice.add_up(Frequency(1), Risk.discrete(np.ones(1), np.ones(1)), 1.0, 50)
+    assert (stats.poisson(1).sf(np.arange(50)) <= found.survival).all()
