@@ -1,13 +1,14 @@
 """A saved file that passes a limit, or has a form that was never written, is refused by name."""
 
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from forging import FIXTURES, Contents, forge
 
-from cvarlib import CertificateError, load
-from cvarlib.saved import archive, files, grids
+from cvarlib import CertificateError, Marginal, Problem, independence, load, lower_bound
+from cvarlib.saved import archive, earlier, files, grids
 
 FIXTURE = FIXTURES / "saved_v1.npz"
 
@@ -108,3 +109,20 @@ def test_a_law_of_the_first_format_is_made_exact(tmp_path):
 
     low, _ = load(forge(FIXTURE, tmp_path, add_stray_mass)).bounds
     assert low.certified and abs(low.pmf.sum() - 1) < 2e-14
+
+
+def test_an_earlier_bracket_may_miss_by_the_last_digits_of_a_large_constant():
+    bound = lower_bound(Problem([Marginal([1e12, 1e12 + 1]), Marginal([0, 1])], independence), 0.5)
+    low, high = earlier.renewed(replace(bound, bracket=(1e12 + 1.5,) * 2), 2).bracket
+    assert low < 1e12 + 1.5 < high < low + 0.01
+
+
+def test_an_earlier_bound_with_no_law_keeps_its_proved_end():
+    low, _ = load(FIXTURE).bounds
+    bare = replace(low, pmf=None, value=np.nan, t=np.nan, bracket=(low.bracket[0], 18.0))
+    assert earlier.renewed(bare, 1).bracket == pytest.approx((122 / 9, 18))
+
+
+def test_limits_of_another_shape_are_not_the_same():
+    coins = [Marginal([0, 1])] * 2
+    assert not grids.have_same_limits(Problem(coins), Problem([*coins, Marginal([0])]), 1)

@@ -123,3 +123,12 @@ def test_the_best_of_several_proofs_counts(bound):
 
 def test_another_machine_may_find_a_slightly_different_var(bound):
     assert replace(bound, t=1 + 1e-6).verify()
+
+
+def test_the_slack_of_an_earlier_format_covers_its_cvar_too(bound):
+    assert replace(bound, value=1.5001).confirm(bound.checked(), slack=1e-3) is None
+
+
+def test_a_sum_of_wide_cells_is_never_exact(bound):
+    wide = tuple(replace(risk, high=risk.high + 0.5) for risk in bound.setting.risks)
+    assert margin_for(Thinned(0), replace(bound.setting, risks=wide), 0.5, 2) >= 0.4 / 50**2

@@ -22,7 +22,8 @@ from cvarlib_portfolio.methods.common import sums
 from cvarlib_portfolio.methods.common.rounding import Rounding
 from cvarlib_portfolio.methods.common.setting import Setting
 from cvarlib_portfolio.methods.marginals import check as marginals
-from cvarlib_portfolio.methods.named.check import cvar_under
+from cvarlib_portfolio.methods.named.check import cvar_under, direct, half_space
+from cvarlib_portfolio.methods.named.check.lattice import Transform
 from cvarlib_portfolio.methods.named.check.laws import factor_of
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 from cvarlib_portfolio.methods.pairs.check.tables import PairTables
@@ -182,3 +183,30 @@ def test_a_mirrored_factor_is_rounded_to_its_own_side():
     high, low = (factor.survival(values, is_above=is_above) for is_above in (True, False))
     truth = special.erfc(np.exp(values / 2) / 2)
     assert (low < truth).all() and (truth < high).all()
+
+
+def test_a_damped_transform_pays_for_its_worst_error():
+    """That lies along the weights, as undamping magnifies them."""
+    transform, weights = Transform(64, 3, 0.9), np.arange(64.0)
+    worst = weights / transform.damp
+    spectrum = np.fft.rfft(transform.round_off * worst / np.linalg.norm(worst), transform.length)
+    moved = weights @ transform.back(spectrum)
+    assert moved <= transform.error(weights, 1) < 2 * moved
+
+
+def test_a_copula_pays_for_its_average_over_the_offsets(monkeypatch):
+    """A mean of 32 values may be off by as many units, and a mass is made of four means."""
+    monkeypatch.setattr(direct, "EPSILON", 1e-6)
+    assert direct.atoms_above(parametric("frank", (-2.0,)), COINS.risks, 0.5, 4).slack >= 2 * 128e-6
+
+
+def test_a_half_space_pays_more_where_its_weights_cancel(monkeypatch):
+    """The variance of the weighted scores then has few sure digits."""
+    matrix = np.array([[1, 0.9999], [0.9999, 1]])
+    monkeypatch.setattr(half_space, "EPSILON", 1e-9)
+    monkeypatch.setattr(half_space, "_part", lambda *terms: terms[-1])
+    plain, cancelling = (
+        half_space.parts_on_half_space(COINS.risks, matrix, None, np.array([1.0, sign]), 0, 2)
+        for sign in (1, -1)
+    )
+    assert (cancelling > 1e4 * plain).all()

@@ -124,3 +124,9 @@ def test_an_earlier_formats_label_must_not_contradict_its_setting(tmp_path):
 
     with pytest.raises(CertificateError, match="its label says"):
         load(forge(FIXTURES / "format2/user_copula.npz", tmp_path, relabel))
+
+
+def test_only_an_earlier_format_may_have_a_label_in_the_users_own_words(tmp_path):
+    assess({"a": [0, 3, 7], "b": [0, 3, 4]}, 0.8).save(path := tmp_path / "result.npz")
+    with pytest.raises(CertificateError, match="its label says"):
+        load(forge(path, tmp_path, lambda file: file.manifest.update(assumption="my own words")))

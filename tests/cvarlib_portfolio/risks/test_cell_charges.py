@@ -66,7 +66,10 @@ def test_claims_beyond_a_lattice_do_not_hide_what_wraps_round(points):
     claims = Risk.discrete(np.array([1.0, 100]), np.array([0.9, 0.1]))
     found = lattice.add_up(Frequency(10, -0.5), claims, 1.0, points)
     truth = 1 - 0.95**20 * stats.binom(20, 0.45 / 0.95).cdf(np.arange(points))
-    assert (truth <= found.survival).all() and (found.slack < 1e-10) == (points == 30)
+    assert (truth <= found.survival).all()
+    # The transform is twice as long as the lattice.
+    laps = stats.binom(20, 0.45 / 0.95).expect(lambda total: total // (2 * points))
+    assert found.wrapped == pytest.approx(0.95**20 * laps, abs=1e-12)
 
 
 def test_masses_that_are_taken_for_noise_are_charged(monkeypatch):
