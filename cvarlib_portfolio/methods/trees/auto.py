@@ -10,7 +10,7 @@ from cvarlib.copulas.parameters import MAX_TAU
 from cvarlib.core.grid import Array
 from cvarlib_portfolio.methods.trees.notation import StatedJoin
 
-FAMILIES = ("gumbel", "clayton", "frank", "gaussian")
+FAMILIES = ("gumbel", "clayton", "frank", "gaussian", "mirrored_gumbel", "mirrored_clayton")
 # Choosing the joins takes a tau for each of about n^2 pairs of subtotals.
 MAX_LINES = 200
 # With fewer rows, a tau is too far from normal for its interval to mean anything.

@@ -194,6 +194,15 @@ def observed():
     )
 
 
+def test_the_data_can_choose_a_tree_of_mirrored_copulas(observed):
+    plain, mirrored = (
+        assess(observed, tree="auto", family=family, rtol=1e-2).levels[0].range
+        for family in ("clayton", "mirrored_clayton")
+    )
+    # At the same tau, only the mirrored Clayton makes large losses come together.
+    assert plain[1] < mirrored[0]
+
+
 def test_the_tree_that_the_data_chose_can_be_run_again(observed, tmp_path, capsys):
     result = assess(observed, tree="auto", family="gaussian", rtol=1e-3)
     [level] = result.levels
