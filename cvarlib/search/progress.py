@@ -8,7 +8,6 @@ from tqdm import tqdm
 
 from cvarlib.core import clock, machine
 from cvarlib.core.notices import notices
-from cvarlib.proofs.certificate import Side
 
 Show = Callable[[int, float], None]
 
@@ -19,9 +18,9 @@ FIRST_LINE = 10
 
 
 @contextmanager
-def working_on(side: Side, progress: bool | None) -> Iterator[Show]:
-    """Yield a function that shows the number of LPs and the gap so far."""
-    title = f"{side} bound"
+def working_on(which: str, progress: bool | None) -> Iterator[Show]:
+    """Yield a function that shows the number of LPs and the gap so far of `which` bound."""
+    title = f"{which} bound"
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     is_live = in_notebook or bool(sys.stderr and sys.stderr.isatty())
     display: AbstractContextManager[Show] = nullcontext(lambda lp_count, gap: None)

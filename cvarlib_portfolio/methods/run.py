@@ -64,7 +64,7 @@ class Run:
         return clock.now() + (0 if self.interrupted else self.seconds)
 
     def _work(self, best: Incumbent) -> TrueBound:
-        with working_on(best.side, self.progress) as best.show:
+        with working_on(_which(best), self.progress) as best.show:
             try:
                 # Only a copula can make a first step slow.
                 with clock.until(inf if best.setting.is_free else best.deadline + GRACE):
@@ -99,6 +99,9 @@ class Run:
                 )
 
 
+def _which(best: Incumbent) -> str:
+    return "marginals-only " * best.is_reference + best.side
+
+
 def _describe(best: Incumbent) -> str:
-    kind = "marginals-only " * best.is_reference
-    return f"the {kind}{best.side} bound at alpha = {best.alpha}"
+    return f"the {_which(best)} bound at alpha = {best.alpha}"
