@@ -23,10 +23,13 @@ def test_twelve_risks_have_true_references_and_no_grid():
     assert any("wide" in text and "--tree" in text for text in result.warnings)
 
 
-def test_one_risk():
-    level = level_of([stats.expon()], 0.9, lower="gumbel:2")
+@pytest.mark.parametrize(
+    ("risk", "exact"), [(stats.expon(), 1 + log(10)), (stats.pareto(1.25), 5 * 10**0.8)]
+)
+def test_one_risk(risk, exact):
+    level = level_of([risk], 0.9, lower="gumbel:2")
     for bound in (level.lower, level.upper):
-        assert_holds(bound, 1 + log(10), 1e-6)
+        assert_holds(bound, exact, 1e-6)
 
 
 def test_an_alpha_does_not_depend_on_the_others_and_its_law_is_on_the_grid():

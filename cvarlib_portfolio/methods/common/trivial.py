@@ -10,11 +10,11 @@ from cvarlib_portfolio.methods.common.setting import Proof, Setting
 
 @dataclass(frozen=True, eq=False)
 class Trivial:
-    """A CVaR is at least the mean, and at most the sum of the risks' own."""
+    """A CVaR is at least the mean, and at most the sum of the risks' own. One risk has its own."""
 
     def proves(self, setting: Setting, alpha: float, side: Side) -> float:
         if side == "lower":
-            return setting.mean
+            return setting.mean if len(setting.risks) > 1 else setting.risks[0].cvar(alpha)[0]
         return fsum(risk.cvar(alpha)[1] for risk in setting.risks)
 
 
