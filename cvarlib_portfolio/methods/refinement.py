@@ -4,11 +4,14 @@ from math import prod
 
 import numpy as np
 
+from cvarlib_portfolio.dependence.copulas import families
+from cvarlib_portfolio.dependence.copulas.user import UserCopula
 from cvarlib_portfolio.methods.checkerboard.check.law import Checkerboard
 from cvarlib_portfolio.methods.checkerboard.search.descent import offer_checkerboard
 from cvarlib_portfolio.methods.common.incumbent import ENOUGH, FINE, Incumbent
 from cvarlib_portfolio.methods.common.programs import GROWTH, sharp_bound
 from cvarlib_portfolio.methods.common.rounding import Rounding
+from cvarlib_portfolio.methods.named.search import size_for
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 from cvarlib_portfolio.methods.rounding.check.on_nodes import OnNodes
 from cvarlib_portfolio.methods.rounding.search.knots import prove_lower
@@ -59,7 +62,16 @@ def _first_count(best: Incumbent) -> int:
     bounds = best.setting.assumption.binding
     has_better = bounds and all(bound.is_copula for bound in bounds)
     is_worth = not has_better and _cells(best, FEWEST_NODES) <= FEWEST_NODES**7
+    is_worth &= _most_nodes(best) >= FEWEST_NODES
     return _finest(best, FIRST_CELLS) or FEWEST_NODES * is_worth
+
+
+def _most_nodes(best: Incumbent) -> int:
+    """Return the nodes for each risk on which the slowest copula can be averaged in time."""
+    count, effort = len(best.setting.risks), 3 if best.rtol else 1
+    centres = [bound.centre for bound in best.setting.assumption.binding]
+    slow = (x for x in centres if isinstance(x, families.Elliptical | UserCopula))
+    return min([MOST_NODES, *(size_for(centre, count, effort) for centre in slow)])
 
 
 def _affordable(best: Incumbent, lps: float) -> float:
@@ -74,7 +86,7 @@ def _cells(best: Incumbent, count: float) -> float:
 
 def _finest(best: Incumbent, cells: float) -> int:
     """Return the most nodes for each risk that fit in so many cells, or 0 if too few would."""
-    counts = range(FEWEST_NODES, MOST_NODES + 1)
+    counts = range(FEWEST_NODES, _most_nodes(best) + 1)
     return max((count for count in counts if _cells(best, count) <= cells), default=0)
 
 
