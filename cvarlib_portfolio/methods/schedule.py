@@ -15,7 +15,11 @@ from cvarlib_portfolio.methods.common.incumbent import ENOUGH, FINE, Incumbent
 from cvarlib_portfolio.methods.marginals.search.allocation import offer_allocation
 from cvarlib_portfolio.methods.marginals.search.rearrangement import offer_rearrangements
 from cvarlib_portfolio.methods.named.search import offer_named_laws
-from cvarlib_portfolio.methods.pairs.search import offer_disjoint_pairs, offer_pair_floors
+from cvarlib_portfolio.methods.pairs.search import (
+    offer_disjoint_pairs,
+    offer_pair_floors,
+    offer_pairs_under_bands,
+)
 from cvarlib_portfolio.methods.refinement import CHEAP_CELLS, solve_exactly, solve_on_finer_nodes
 from cvarlib_portfolio.methods.trees import search as trees
 
@@ -62,6 +66,8 @@ def _general_steps(best: Incumbent) -> Iterator[Step]:
         yield from _without_lp(best, effort=1)
         if is_lower and any(bound.is_floor for bound in setting.assumption.binding):
             yield "the floors of pairs", offer_pair_floors
+        if not is_lower:
+            yield "the pairs under a band", offer_pairs_under_bands
         if is_lower and can_meet(setting.assumption) and not best.is_within(ENOUGH):
             yield "the exchangeable checkerboard", offer_exchangeable
     if not best.is_within(enough):

@@ -11,7 +11,7 @@ from cvarlib.core.grid import EPSILON, Array
 from cvarlib.core.marginal import Marginal
 from cvarlib.core.problem import Problem
 from cvarlib.proofs.certificate import Knot
-from cvarlib_portfolio.dependence.assumption import CdfBound
+from cvarlib_portfolio.dependence.bounds import CdfBound, PairBound
 from cvarlib_portfolio.dependence.copulas.protocol import Copula
 from cvarlib_portfolio.methods.common.setting import MAX_CELLS, Setting, require
 from cvarlib_portfolio.risks.cells import Risk
@@ -45,7 +45,7 @@ class Rounding:
         # The way that each risk moves as the offset grows, or 0 if it stays.
         self.directions = [s * bool((x != x[0]).any()) for s, x in zip(signs, levels, strict=True)]
 
-    def average(self, bound: Copula | CdfBound) -> Array:
+    def average(self, bound: Copula | CdfBound | PairBound) -> Array:
         """Return the rounded risks' cdf under a copula, or the bound on it that an edge sets."""
         offsets = range(self.offsets if any(self.directions) else 1)
         each = (bound.on_grid([level[at] for level in self._levels]) for at in offsets)

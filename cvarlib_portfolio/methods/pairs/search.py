@@ -1,4 +1,4 @@
-"""Choose the pairs of a `DisjointPairs`, and the caps and events of a `PairFloors`."""
+"""Choose the disjoint pairs, and the caps and events of a `PairFloors`."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,14 @@ from cvarlib_portfolio.dependence.bounds import PairBound
 from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.dependence.copulas.empirical import Empirical
 from cvarlib_portfolio.methods.common.incumbent import Incumbent
+from cvarlib_portfolio.methods.common.nodes import lay_nodes
 from cvarlib_portfolio.methods.named.search import size_for
+from cvarlib_portfolio.methods.pairs.check.bands import (
+    OFFSETS,
+    PairsUnderBands,
+    RoundedPair,
+    band_ceilings,
+)
 from cvarlib_portfolio.methods.pairs.check.disjoint import DisjointPairs
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 from cvarlib_portfolio.methods.pairs.check.tables import PairTables, distinct_floors
@@ -24,20 +31,47 @@ MOST_LEVELS, FEWEST_LEVELS = 600, 16
 INTERVALS = 1500
 # The events go down to this share of the tail. Rarer ones add little, even for heavy tails.
 RAREST = 1e-4
+# The nodes for each risk of a pair under a band, whose rounding then costs about 0.1%.
+BAND_NODES = 60
 
 
 def offer_disjoint_pairs(best: Incumbent, effort: int) -> None:
-    """Pair the risks off by the size of their tails. A lower bound uses the first pair only."""
+    """A lower bound uses the first pair only."""
     risks, is_lower = best.setting.risks, best.side == "lower"
     extremes = best.setting.assumption.extremes(is_floor=is_lower)
     if len(risks) < 2 or not (extremes or (is_lower and len(risks) == 2)):
         return
-    tails = [risk.cvar(best.alpha)[0] - risk.quantile(0) for risk in risks]
-    ranked = np.argsort(tails, kind="stable")[::-1].tolist()[: 2 if is_lower else None]
-    pairs = tuple((min(pair), max(pair)) for pair in zip(ranked[::2], ranked[1::2], strict=False))
+    pairs = _paired_off(risks, best.alpha)[: 1 if is_lower else None]
     copula = extremes[0].margin(pairs[0], len(risks)) if extremes else families.COUNTERMONOTONE
     # With many pairs, what is lost between them dwarfs the error within each.
     best.offer_proof(DisjointPairs(pairs, size_for(copula, 2, effort if len(pairs) < 20 else 0)))
+
+
+def offer_pairs_under_bands(best: Incumbent) -> None:
+    """Keep the pairs that gain: under a wide band, rounding can cost more than the band saves."""
+    setting, alpha, kept = best.setting, best.alpha, []
+    for pair in _paired_off(setting.risks, alpha):
+        check_time()
+        ceilings = band_ceilings(setting, pair)
+        if not ceilings or sum(map(_cost, ceilings)) * OFFSETS * BAND_NODES**2 > WORK / 2:
+            continue
+        two = [setting.risks[at] for at in pair]
+        comonotone = sum(risk.cvar(alpha)[1] for risk in two)
+        nodes = lay_nodes(two, alpha, comonotone, BAND_NODES)
+        rounded = RoundedPair(setting, pair, nodes)
+        thresholds = np.linspace(rounded.totals.min(), comonotone, 4 * BAND_NODES).tolist()
+        proved, t = min((rounded.objective(t, alpha), t) for t in thresholds)
+        if proved < comonotone:
+            kept.append((pair, nodes, t))
+    if kept:
+        best.offer_proof(PairsUnderBands(*zip(*kept, strict=True)))
+
+
+def _paired_off(risks: Sequence[Risk], alpha: float) -> tuple[tuple[int, int], ...]:
+    """Pair the risks by the size of their tails, the largest first."""
+    tails = [risk.cvar(alpha)[0] - risk.quantile(0) for risk in risks]
+    ranked = np.argsort(tails, kind="stable")[::-1].tolist()
+    return tuple((min(pair), max(pair)) for pair in zip(ranked[::2], ranked[1::2], strict=False))
 
 
 def offer_pair_floors(best: Incumbent) -> None:
@@ -50,9 +84,9 @@ def offer_pair_floors(best: Incumbent) -> None:
         best.offer_proof(best_pair_floors(best, size))
 
 
-def _cost(floor: PairBound) -> float:
-    """Return about how many additions one value of a floor costs."""
-    centre = floor.bound.centre
+def _cost(bound: PairBound) -> float:
+    """Return about how many additions one value of a bound costs."""
+    centre = bound.bound.centre
     if isinstance(centre, families.Elliptical):
         return 20 if centre.df is None else 2000
     # A user's function may be slow, and a saved result must hold its values.

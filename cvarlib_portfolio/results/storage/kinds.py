@@ -18,6 +18,7 @@ from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.methods.common.trivial import Trivial, WithoutAssumption
 from cvarlib_portfolio.methods.marginals.check import Rearrangement, TailAllocation
 from cvarlib_portfolio.methods.named.check import FactorLaw, HalfSpaceLaw, NamedLaw, OnlyLaw
+from cvarlib_portfolio.methods.pairs.check.bands import PairsUnderBands
 from cvarlib_portfolio.methods.pairs.check.disjoint import DisjointPairs
 from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 from cvarlib_portfolio.methods.rounding.check.on_nodes import OnNodes
@@ -51,6 +52,7 @@ KINDS: dict[str, type] = {
     "checkerboard": Checkerboard,
     "pair floors": PairFloors,
     "exchangeable": Exchangeable,
+    "pairs under bands": PairsUnderBands,
     "extremes": Extremes,
 }
 NAMES = {kind: name for name, kind in KINDS.items()}

@@ -8,6 +8,7 @@ from cvarlib_portfolio.dependence.copulas import families
 from cvarlib_portfolio.methods.common.setting import Setting, require
 from cvarlib_portfolio.methods.common.sums import OnAtoms
 from cvarlib_portfolio.methods.named.check import cvar_under
+from cvarlib_portfolio.risks.cells import Risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +23,8 @@ class DisjointPairs(OnAtoms):
     size: int
 
     def proves(self, setting: Setting, alpha: float, side: Side) -> float:
-        risks, paired = setting.risks, [risk for pair in self.pairs for risk in pair]
-        is_apart = len(set(paired)) == len(paired) and (side == "upper" or len(self.pairs) == 1)
-        require(is_apart and all(0 <= a < b < len(risks) for a, b in self.pairs), "wrong pairs")
-        others = [risks[at] for at in set(range(len(risks))) - set(paired)]
+        require(side == "upper" or len(self.pairs) == 1, "wrong pairs")
+        others = unpaired(setting, self.pairs)
         ends = [self._end(setting, pair, alpha, side) for pair in self.pairs]
         if side == "upper":
             return fsum(ends) + fsum(risk.cvar(alpha)[1] for risk in others)
@@ -40,3 +39,11 @@ class DisjointPairs(OnAtoms):
             cvar_under(c, risks, alpha, self.size, is_above=is_above) for c in copulas or [widest]
         )
         return (min if is_above else max)(end.value for end in ends)
+
+
+def unpaired(setting: Setting, pairs: tuple[tuple[int, int], ...]) -> list[Risk]:
+    """Check that no risk is in two pairs, and return those that are in none."""
+    count, paired = len(setting.risks), {risk for pair in pairs for risk in pair}
+    is_apart = len(paired) == 2 * len(pairs)
+    require(is_apart and all(0 <= a < b < count for a, b in pairs), "wrong pairs")
+    return [risk for at, risk in enumerate(setting.risks) if at not in paired]
