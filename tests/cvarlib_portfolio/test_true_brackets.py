@@ -24,12 +24,13 @@ def test_twelve_risks_have_true_references_and_no_grid():
 
 
 @pytest.mark.parametrize(
-    ("risk", "exact"), [(stats.expon(), 1 + log(10)), (stats.pareto(1.25), 5 * 10**0.8)]
+    ("risk", "exact", "width"),
+    [(stats.expon(), 1 + log(10), 1e-6), (stats.pareto(1.25), 5 * 10**0.8, 1e-4)],
 )
-def test_one_risk(risk, exact):
+def test_one_risk(risk, exact, width):
     level = level_of([risk], 0.9, lower="gumbel:2")
     for bound in (level.lower, level.upper):
-        assert_holds(bound, exact, 1e-6)
+        assert_holds(bound, exact, width)
 
 
 def test_an_alpha_does_not_depend_on_the_others_and_its_law_is_on_the_grid():

@@ -56,6 +56,7 @@ TOGETHER, APART = np.eye(2) / 2, np.eye(2)[::-1] / 2
 @pytest.mark.parametrize("centre", ["frank:1", "data"])
 def test_a_law_is_mixed_with_the_centre_until_it_keeps_to_a_band(centre, side, pmf, function):
     table = pd.DataFrame(list(product(range(4), repeat=2)), columns=["a", "b"])
+    table = table.sample(frac=1, random_state=0)  # in order, a column would be taken for an index
     setting = incumbent(table, 0.5, side, width=0.05, **{function: centre}).setting
     if centre != "data" and side == "upper":  # a concave ceiling is checked on the bins, unmixed
         pmf = 0.25 + 0.3 * (pmf - 0.25)

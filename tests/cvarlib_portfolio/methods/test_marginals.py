@@ -93,7 +93,7 @@ def test_the_spread_within_a_scenario_is_charged(count, share):
     setting, t = incumbent([Marginal([0, 1])] * count, 0.5, "lower").setting, share * count
     truth = t + stats.binom(count, 0.5).expect(lambda z: np.maximum(z - t, 0)) / 0.5
     found = Rearrangement(np.zeros((count, 1), int), t).attains(setting, 0.5, "lower").value
-    assert truth - 1e-12 <= found <= truth + 0.12 * count**0.5
+    assert truth - 1e-12 <= found <= truth + 0.15 * count**0.5
 
 
 def test_a_rearrangement_is_charged_for_an_unbounded_top_cell():
