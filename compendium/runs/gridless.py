@@ -13,6 +13,7 @@ from compendium.files import ROOT, RUNS, parameters, write_csv
 from compendium.runs.machine import fresh_processes, peak_mb
 from compendium.runs.simulation import simulate_tree
 from compendium.runs.sweep import Row, journal_of, sweep
+from cvarlib.proofs.result import BaseBound
 from cvarlib_portfolio.risks.given import gather
 
 THETA = 1.4  # of the Gumbel ceiling
@@ -144,7 +145,7 @@ def _set_up(risks: dict[str, Any], alpha: float, lower_bound: float) -> Row:
 
 
 def _seconds_to_match(
-    risks: dict[str, Any], tree: Any, theta: float, bound: cvarlib.Bound, size: int
+    risks: dict[str, Any], tree: Any, theta: float, bound: BaseBound, size: int
 ) -> float:
     """Extrapolate the time at which a simulation's 95% interval is as narrow as the bracket."""
     rng, started = np.random.default_rng(0), time.monotonic()

@@ -12,12 +12,13 @@ from compendium.files import ROOT, RUNS, write
 from compendium.runs.hurricane import SAVED as ON_GRID
 from compendium.runs.true_hurricane import ASSUMPTION
 from compendium.runs.true_hurricane import SAVED as TRUE
+from cvarlib.proofs.result import BaseBound
 from cvarlib_portfolio.dependence.stated import read_assumption
 from cvarlib_portfolio.methods.common.bracket import TrueBound
 from cvarlib_portfolio.risks.cells import Risk
 
 
-def check_on_grid(saved: cvarlib.Bound, stated: pd.Series) -> None:
+def check_on_grid(saved: BaseBound, stated: pd.Series) -> None:
     """Raise `CertificateError` unless `saved` is the lower bound that a row of results states."""
     found, meant = saved.problem, hurricane(int(stated.m))
     _require((saved.side, saved.alpha) == ("lower", stated.alpha), "side or level")
@@ -29,7 +30,7 @@ def check_on_grid(saved: cvarlib.Bound, stated: pd.Series) -> None:
     _require(_same(saved.bracket, (stated.bracket_low, stated.bracket_high)), "bracket")
 
 
-def check_true(saved: cvarlib.Bound, side: str, stated: pd.Series) -> None:
+def check_true(saved: BaseBound, side: str, stated: pd.Series) -> None:
     """Raise `CertificateError` unless `saved` is that true bound for the three Pareto risks."""
     if not isinstance(saved, TrueBound):
         raise cvarlib.CertificateError("the saved result is for a grid, and not for the risks")
