@@ -48,12 +48,14 @@ def low_leverage_rows(
     """Return the indices, among the single rows, of inequalities that can be dropped together."""
     root = np.zeros(len(rows.keys))
     root[rows.has_slack] = np.sqrt(theta[rows.cells :])
-    inverse = normal.schur_inverse()
-    inverse *= root
-    inverse *= root[:, None]
-    # The diagonal is 1 less each row's leverage. Two nearly parallel rows share theirs, and
-    # dropping one raises the other's. So take the lowest, update the rest, and repeat: that is
-    # Cholesky's method with pivoting.
+    inverse = normal.inverse_factor()
+    leverages = 1 - root**2 * np.einsum("ij,ij->j", inverse, inverse)
     least = LEAST_LEVERAGE if are_cheap else LEAST_LEVERAGE_OF_MANY
-    _, order, count, _ = lapack.dpstrf(inverse, tol=1 - least, lower=True, overwrite_a=True)
-    return order[:count] - 1
+    low = np.flatnonzero(leverages < least)
+    if not len(low):
+        return low
+    # Two nearly parallel rows share their leverage, and dropping one raises the other's. So take
+    # the lowest, update the rest, and repeat: that is Cholesky's method with pivoting.
+    scaled = inverse[:, low] * root[low]
+    _, order, count, _ = lapack.dpstrf(scaled.T @ scaled, tol=1 - least, lower=True)
+    return low[order[:count] - 1]

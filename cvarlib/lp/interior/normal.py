@@ -89,9 +89,9 @@ class NormalMatrix:
         rest *= rows.signs
         return y
 
-    def schur_inverse(self) -> Array:
-        """Return the lower triangle of the inverse's block for the single rows, without signs."""
-        inverse = lapack.dpotri(self._factor, lower=True)[0]
+    def inverse_factor(self) -> Array:
+        """Return W such that W' W is the inverse's block for the single rows, without signs."""
+        inverse = lapack.dtrtri(self._factor, lower=True)[0]
         for column in range(len(inverse)):
             inverse[:column, column] = 0  # left over from other uses of the memory
         return inverse
