@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import ndtri
 
@@ -75,3 +76,13 @@ def test_the_survival_function_is_checked_apart_from_the_cdf():
     assert not warnings_for(odd, upper=cvarlib.independence)
     [warning] = warnings_for(odd, survival_upper=cvarlib.independence)
     assert "A > 0 and B > 0 and C > 0 in 25.00%" in warning and "at most 12.50%" in warning
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+def test_an_assessment_passes_on_what_the_data_say(pairs):
+    table = pd.DataFrame({"A": [0, 1] * 50, "B": [1, 0] * 50})
+    result = cvarlib.assess(table, [0.9, 0.95], lower="independence", pairs=pairs)
+    said = "\n".join(result.warnings)
+    assert "A <= 0 and B <= 0 in 0.00% of the 100 observations" in said
+    assert "Only 5 of the 100 observations lie beyond alpha = 0.95" in said
+    assert "Only" not in "".join(cvarlib.assess(table, 0.9).warnings)

@@ -88,10 +88,12 @@ def test_forged_rearrangements_are_rejected(ranks, side, reason):
 
 @pytest.mark.parametrize("count", [1, 2, 30])
 @pytest.mark.parametrize("share", [0.05, 0.3, 0.5, 0.8, 0.97])
-def test_the_spread_within_a_scenario_is_charged(count, share):
-    """One scenario holds all of each coin, so the total is binomial."""
-    setting, t = incumbent([Marginal([0, 1])] * count, 0.5, "lower").setting, share * count
-    truth = t + stats.binom(count, 0.5).expect(lambda z: np.maximum(z - t, 0)) / 0.5
+@pytest.mark.parametrize("least", [0, -0.875])
+def test_the_spread_within_a_scenario_is_charged(count, share, least):
+    """One scenario holds all of each coin, so the total is a shifted binomial."""
+    setting = incumbent([Marginal([least, least + 1])] * count, 0.5, "lower").setting
+    heads, t = share * count, (least + share) * count
+    truth = t + stats.binom(count, 0.5).expect(lambda z: np.maximum(z - heads, 0)) / 0.5
     found = Rearrangement(np.zeros((count, 1), int), t).attains(setting, 0.5, "lower").value
     assert truth - 1e-12 <= found <= truth + 0.15 * count**0.5
 

@@ -62,13 +62,14 @@ def test_a_rearrangement_pays_for_the_means_of_its_bins(monkeypatch):
     assert together.attains(COINS, 0.5, "lower").value >= 2
 
 
-def test_a_pairs_table_pays_for_its_copulas_values():
+@pytest.mark.parametrize("least", [0, -1])
+def test_a_pairs_table_pays_for_its_copulas_values(least):
     def floor(u):
         return u.prod(axis=1) + 16 * EPSILON * (u == 0.5).all(axis=1)
 
-    setting = incumbent([Marginal([0, 1])] * 2, 0.5, "lower", lower=floor).setting
-    # Under independence, the total's integral over one coin's heads is 3 / 4.
-    assert 0.75 - 1e-9 < PairTables(setting, np.array([0, 0.5])).integrals(0)[-1, 1] <= 0.75
+    setting = incumbent([Marginal([least, least + 1])] * 2, 0.5, "lower", lower=floor).setting
+    truth = least + 0.75  # the total's integral over one coin's heads, under independence
+    assert truth - 1e-9 < PairTables(setting, np.array([0, 0.5])).integrals(0)[-1, 1] <= truth
 
 
 def test_a_far_threshold_pays_for_the_mass_of_its_event():
@@ -115,6 +116,15 @@ def test_a_cut_pays_for_its_interpolation(rounding):
         assert (exact(start) <= exact(first) @ [1 - Fraction(t), Fraction(t)]).all()
 
 
+def test_a_cut_follows_the_bilinear_surface(rounding):
+    first, second = Surface(0.2, np.array([3.0, -1])), Surface(0.7, np.array([-2.0, 5]))
+    terms = np.array(Interval(rounding, 0.2, 0.7).along(first, second))[:, 0]
+    for share in (0, 0.3, 1):
+        t = 0.2 + 0.5 * share
+        truth = ((1 - share) * first.values + share * second.values) @ [1 - t, t]
+        assert terms @ [1, share, share**2] == pytest.approx(truth)
+
+
 def test_a_node_pays_for_its_cost(rounding):
     for t in -np.linspace(0.1, 3, 20):
         surface = Surface(t, np.zeros(2))
@@ -158,8 +168,13 @@ def test_a_certificate_pays_for_its_heaviest_knot(monkeypatch):
 
 
 def test_a_tail_sum_pays_by_the_range_of_gains_and_losses(monkeypatch):
-    monkeypatch.setattr(sums, "sorted_tail", lambda *law: (1.0, 1 + 1e-12))
-    assert sums.Atoms(np.array([-1.0, 1]), COIN.weights).cvar(0.6, is_above=False).value <= 1
+    monkeypatch.setattr(sums, "sorted_tail", lambda *law: (0.0, 1e-12))
+    assert sums.Atoms(np.array([-1.0, 0]), COIN.weights).cvar(0.6, is_above=False).value <= 0
+
+
+def test_totals_that_differ_by_round_off_share_the_tail():
+    event = direct.tail_event(np.array([0, 1, 1 + 2 * EPSILON, 2]), np.full(4, 0.25), 0.4)[1]
+    assert event == pytest.approx([0, 0.7, 0.7, 1])
 
 
 @pytest.mark.parametrize("is_above", [False, True])

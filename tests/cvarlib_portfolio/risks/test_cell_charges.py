@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import cvarlib
-from cvarlib_portfolio.risks import aggregate, cells, lattice
+from cvarlib.core.distribution import Distribution
+from cvarlib.core.grid import EPSILON
+from cvarlib_portfolio.risks import aggregate, cells, fitted, lattice
 from cvarlib_portfolio.risks.cells import GAP_MASSES, Risk
 from cvarlib_portfolio.risks.lattice import Frequency
 
@@ -81,3 +83,29 @@ def test_masses_that_are_taken_for_noise_are_charged(monkeypatch):
     monkeypatch.setattr(lattice.fft, "irfft", noisy)
     found = lattice.add_up(Frequency(1), Risk.discrete(np.ones(1), np.ones(1)), 1.0, 50)
     assert (stats.poisson(1).sf(np.arange(50)) <= found.survival).all()
+
+
+@pytest.mark.parametrize("masses", [np.full(64, 1 / 64), np.eye(64)[16]])
+def test_the_round_off_of_the_inverse_transform_is_charged(masses):
+    """Its error has a norm relative to the masses'. Spread evenly, it moves their sum the most."""
+    norm = 4 * np.log2(64) * EPSILON * np.linalg.norm(masses)
+    assert lattice._round_off(0, np.fft.rfft(masses), 64) >= norm * np.sqrt(64)
+
+
+@pytest.mark.parametrize("tail", [0, 1], ids=["below", "above"])
+def test_a_layer_is_charged_for_each_tail(monkeypatch, tail):
+    errors = tuple(1e-12 * np.eye(2)[tail])
+    monkeypatch.setattr(fitted, "_cells", lambda *_: (DIE, errors))
+    assert fitted.tabulate(Distribution.of(stats.norm()), 100, 0, 7).error >= 1e-12
+
+
+def test_cells_that_lose_mass_are_refused(monkeypatch):
+    integrate = fitted._integrate
+
+    def losing_mass(*terms):
+        weights, means, error = integrate(*terms)
+        return weights * 0.999, means, error
+
+    monkeypatch.setattr(fitted, "_integrate", losing_mass)
+    with pytest.raises(ValueError, match="its cdf is not one"):
+        fitted.tabulate(Distribution.of(stats.norm()), 1000)
