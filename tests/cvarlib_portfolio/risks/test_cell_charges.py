@@ -109,3 +109,8 @@ def test_cells_that_lose_mass_are_refused(monkeypatch):
     monkeypatch.setattr(fitted, "_integrate", losing_mass)
     with pytest.raises(ValueError, match="its cdf is not one"):
         fitted.tabulate(Distribution.of(stats.norm()), 1000)
+
+
+def test_a_last_cell_that_ends_at_zero_has_its_own_mean():
+    mean, _ = fitted._end_cell(Distribution.of(stats.uniform(-1, 1)), -0.5, 0.5, 1.0, 0.0)
+    assert mean == pytest.approx(-0.25, rel=1e-3)
