@@ -47,7 +47,8 @@ status: $(READY)
 # share a kernel, so each file goes to one worker.
 test: engine
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1 \
-		"$(BIN)/pytest" --nbval --nbval-current-env --numprocesses $(JOBS) --dist loadfile
+		"$(BIN)/pytest" --nbval --nbval-current-env \
+		--numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 lab: $(READY)
 	"$(BIN)/jupyter" lab notebooks

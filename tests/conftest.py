@@ -1,6 +1,13 @@
+import gc
+
 import pytest
 
 import cvarlib
+
+
+def pytest_collection_finish():
+    # The imported libraries hold many objects, which each garbage collection would scan again.
+    gc.freeze()
 
 
 @pytest.fixture
