@@ -1,5 +1,6 @@
 """The long stages' machinery: executors, resumption, and what a cell records."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -76,6 +77,14 @@ def test_an_executor_keeps_the_order_of_the_cells():
     assert rows == [{"x": x, "double": 2 * x} for x in range(20)]
 
 
+def vacant_port():
+    """Stay below the ports that the system hands out, which another process could get meanwhile."""
+    for port in range(20_000 + os.getpid() % 10_000, 32_000):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    pytest.fail("no port is vacant")
+
+
 def test_the_documented_dask_commands_give_the_serial_values(tmp_path):
     for folder in ("compendium", "cvarlib"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -91,8 +100,7 @@ def test_the_documented_dask_commands_give_the_serial_values(tmp_path):
 
     manual = (ROOT / "docs" / "pipeline.md").read_text()
     (commands,) = re.findall(r"```\n(dask scheduler.*?)```", manual, re.DOTALL)
-    with socket.create_server(("127.0.0.1", 0)) as vacant:
-        commands = commands.replace("8786", str(vacant.getsockname()[1]))
+    commands = commands.replace("8786", str(vacant_port()))
     search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": search_path, "PYTHONPATH": str(tmp_path)}
     with subprocess.Popen(
