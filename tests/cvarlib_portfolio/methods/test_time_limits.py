@@ -14,7 +14,7 @@ from cvarlib_portfolio.methods.pairs.check.floors import PairFloors
 def test_every_stop_leaves_a_true_bracket(solved, monkeypatch):
     clock = ticks()
     monkeypatch.setattr("time.monotonic", lambda: next(clock) / 1000)
-    for limit in (0, 0.3, 1):
+    for limit in (0, 0.3, 2):
         low = level_of([stats.lognorm(0.5)] * 3, 0.8, lower="independence", time_limit=limit).lower
         assert low.certified and max(low.bracket[0], solved.bracket[0]) <= min(
             low.bracket[1], solved.bracket[1]
